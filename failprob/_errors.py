@@ -1,0 +1,27 @@
+"""The errors and the warning that users meet."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Something that the user gave cannot be used. The command line exits with status 2."""
+
+
+class ModelError(RuntimeError):
+    """The user's model did not give a usable value. The command line exits with status 1."""
+
+
+class FailprobWarning(UserWarning):
+    """A result exists, but needs care."""
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest of `known`, or lists them."""
+    options = list(known)
+    folded = {option.lower(): option for option in options}
+    close = get_close_matches(str(name).lower()[:200], folded, n=1)
+    if close:
+        return f"Did you mean '{folded[close[0]]}'?"
+    more = ", ..." if len(options) > 20 else ""
+    return f"Choose from: {', '.join(options[:20])}{more}."

@@ -1,0 +1,9 @@
+"""Type names that every layer shares."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+Function = Callable[[Array], ArrayLike]

@@ -1,0 +1,1 @@
+"""Marginals, correlation, the x <-> u transform and designs of experiments."""

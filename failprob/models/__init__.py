@@ -1,0 +1,1 @@
+"""Formulas, Python functions and external programs; the journal; execution."""

@@ -1,0 +1,61 @@
+"""The one door through which every method calls the user's model."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from failprob._errors import InputError, ModelError
+from failprob._typing import Array, Function
+
+
+def describe_point(names: Sequence[str], point: Array) -> str:
+    """Return a point as `a=1.5, b=2.0`, precise enough to run again."""
+    return ", ".join(f"{name}={float(value)!r}" for name, value in zip(names, point, strict=True))
+
+
+class CountedModel:
+    """Count the runs of `g`, check the shape of its values and never let a NaN pass as safe.
+
+    A NaN is an error unless `g.on_failure` is "fail" or "skip". Then it comes through and marks
+    a failed run. With `vector=True`, g may return `(n, n_outputs)`.
+    """
+
+    def __init__(self, g: Function, names: Sequence[str], *, vector: bool = False) -> None:
+        if not callable(g):
+            raise InputError(f"The model must be a function of an (n, d) array, not {g!r}.")
+        self._g = g
+        self._names = tuple(names)
+        self._vector = vector
+        self.on_failure: str = getattr(g, "on_failure", "stop")
+        self.n_evaluations = 0
+        self.n_failed_runs = 0
+
+    def __call__(self, X: Array) -> Array:
+        # A copy, because a model that works in place would corrupt the method's own points.
+        y = self._shaped(self._g(np.array(X, dtype=float)), len(X))
+        self.n_evaluations += len(X)
+        failed = np.isnan(y) if y.ndim == 1 else np.isnan(y).any(axis=1)
+        if failed.any() and self.on_failure == "stop":
+            point = describe_point(self._names, X[np.argmax(failed)])
+            raise ModelError(
+                f"The model returned NaN at {point}. Mend the model, or choose a policy for "
+                "failed runs (on_failure)."
+            )
+        self.n_failed_runs += int(failed.sum())
+        return y
+
+    def _shaped(self, values: object, n: int) -> Array:
+        if np.iscomplexobj(values):  # type: ignore[arg-type]
+            raise ModelError("The model returned complex numbers; it must return real ones.")
+        try:
+            y = np.atleast_1d(np.asarray(values, dtype=float))
+        except (TypeError, ValueError) as error:
+            raise ModelError(f"The model did not return numbers: {error}") from None
+        if y.shape == (n,) or (self._vector and y.ndim == 2 and len(y) == n):
+            return y
+        if y.shape == (n, 1):
+            return y[:, 0]
+        wanted = f"({n},) or ({n}, n_outputs)" if self._vector else f"({n},)"
+        raise ModelError(
+            f"The model returned shape {y.shape} for {n} points; it must return {wanted}."
+        )

@@ -1,0 +1,1 @@
+"""What composes estimators into a failure probability."""

@@ -1,0 +1,1 @@
+"""P(g <= 0) of any vectorised g."""

@@ -1,0 +1,1 @@
+"""Command line, figures, reports and the toolkit app."""
