@@ -1,0 +1,89 @@
+"""Build a marginal from a name and parameters, as a study file gives them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from scipy import stats
+
+from failprob._errors import InputError, suggest
+from failprob.inputs import _families
+from failprob.inputs._marginal import Marginal, SciPyMarginal, Truncated, number
+
+FAMILIES: dict[str, type[_families.Family]] = {
+    "normal": _families.Normal,
+    "lognormal": _families.Lognormal,
+    "uniform": _families.Uniform,
+    "gumbel": _families.Gumbel,
+    "gumbel_min": _families.GumbelMin,
+    "weibull": _families.Weibull,
+    "frechet": _families.Frechet,
+    "gamma": _families.Gamma,
+    "beta": _families.Beta,
+    "exponential": _families.Exponential,
+    "triangular": _families.Triangular,
+}
+_SCIPY = "scipy."
+
+
+class SpecError(InputError):
+    """A fault in one key of a variable's entry."""
+
+    def __init__(self, message: str, key: str | None = None) -> None:
+        super().__init__(message)
+        self.key = key
+
+
+def marginal_from_spec(spec: Mapping[str, Any]) -> Marginal:
+    """Return the marginal of `{dist: NAME, parameter: value, ...}`.
+
+    NAME is a key of FAMILIES or `scipy.<name>`. `lower` and `upper` truncate a distribution that
+    has no bounds of its own, and `truncate: [lower, upper]` (either may be null) truncates any.
+    """
+    parameters = dict(spec)
+    if "dist" not in parameters:
+        raise SpecError(f"the key 'dist' is missing. {suggest('', FAMILIES)}")
+    name = str(parameters.pop("dist")).strip().lower()
+    family = _family(name)
+    known = _scipy_names(family) if name.startswith(_SCIPY) else family._parameter_names()
+    cut = {key: parameters.pop(key) for key in {"lower", "upper"} - set(known) if key in spec}
+    if "truncate" in parameters:
+        bounds = parameters.pop("truncate")
+        if cut or not isinstance(bounds, list | tuple) or len(bounds) != 2:
+            raise SpecError("give one truncation, as truncate: [lower, upper].", "truncate")
+        cut = {"lower": bounds[0], "upper": bounds[1]}
+    for key in parameters:
+        if key not in known:
+            hint = suggest(key, dict.fromkeys((*known, "lower", "upper", "truncate")))
+            raise SpecError(f"{name} has no parameter '{key}'. {hint}", key)
+    marginal = _frozen(family, parameters) if name.startswith(_SCIPY) else family(**parameters)
+    return Truncated(marginal, **cut) if cut else marginal
+
+
+def _family(name: str) -> Any:
+    if name in FAMILIES:
+        return FAMILIES[name]
+    scipy_families = {
+        _SCIPY + key: value
+        for key, value in vars(stats).items()
+        if isinstance(value, stats.rv_continuous)
+    }
+    if name in scipy_families:
+        return scipy_families[name]
+    in_scipy = name.startswith(_SCIPY) or _SCIPY + name in scipy_families
+    hint = (
+        suggest(_SCIPY + name.removeprefix(_SCIPY), scipy_families)
+        if in_scipy and name not in ("norm", "lognorm", "expon", "triang")
+        else suggest(name, FAMILIES)
+    )
+    raise SpecError(f"unknown distribution '{name}'. {hint}", "dist")
+
+
+def _scipy_names(family: Any) -> tuple[str, ...]:
+    return (*(family.shapes or "").replace(",", " ").split(), "loc", "scale")
+
+
+def _frozen(family: Any, parameters: dict[str, Any]) -> Marginal:
+    missing = [name for name in _scipy_names(family)[:-2] if name not in parameters]
+    if missing:
+        raise SpecError(f"scipy.{family.name} needs {' and '.join(missing)}.")
+    return SciPyMarginal(family(**{key: number(key, value) for key, value in parameters.items()}))

@@ -1,0 +1,147 @@
+"""The joint distribution of a model's inputs."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_triangular
+from scipy.special import ndtri
+
+from failprob._errors import InputError
+from failprob._random import RandomState, as_generator
+from failprob._typing import Array
+from failprob.inputs._marginal import Marginal, as_marginal
+from failprob.inputs._nataf import normal_correlation, pearson_matrix
+from failprob.inputs._sampling import unit_points
+
+
+class Inputs:
+    """Named marginals, joined by Pearson correlations through the Nataf transform.
+
+    Parameters
+    ----------
+    marginals : mapping of name to distribution
+        failprob's distributions, or continuous SciPy ones. Their order is the column order.
+    correlation : list of (name, name, r), or a (d, d) matrix, optional
+        Between the variables themselves.
+
+    Attributes
+    ----------
+    names : tuple of str
+    marginals : dict
+    correlation, normal_correlation : ndarray of shape (d, d)
+        Between the inputs, and between the normal variables beneath them.
+    independent : bool
+    mean, std : ndarray of shape (d,)
+        Where a moment does not exist: the median, and half the central 68 % range.
+
+    Examples
+    --------
+    >>> from failprob import Lognormal, Normal
+    >>> inputs = Inputs({"R": Lognormal(mean=300, cov=0.1), "S": Normal(mean=200, std=30)})
+    >>> inputs.sample(200, random_state=0).shape
+    (200, 2)
+    """
+
+    def __init__(self, marginals: Mapping[str, Any], correlation: Any = None) -> None:
+        if not isinstance(marginals, Mapping) or not marginals:
+            raise InputError("Inputs needs a mapping of at least one name to a distribution.")
+        self.marginals = {name: _named(name, item) for name, item in marginals.items()}
+        self.names = tuple(self.marginals)
+        self.correlation = pearson_matrix(correlation, self.names)
+        self.normal_correlation = normal_correlation(self.marginals, self.correlation)
+        self.independent = not np.any(np.triu(self.correlation, 1))
+        self._factor = np.linalg.cholesky(self.normal_correlation)
+        self.mean, self.std = np.array([_moments(m) for m in self.marginals.values()]).T.copy()
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def __repr__(self) -> str:
+        pairs = [
+            (self.names[i], self.names[j], float(self.correlation[i, j]))
+            for i, j in zip(*np.nonzero(np.triu(self.correlation, 1)), strict=True)
+        ]
+        return f"Inputs({self.marginals!r}{f', correlation={pairs!r}' if pairs else ''})"
+
+    def as_array(self, X: Any) -> Array:
+        """Return points as floats in this column order. A DataFrame is matched by name."""
+        if hasattr(X, "columns") and any(isinstance(name, str) for name in X.columns):
+            missing = [name for name in self.names if name not in X.columns]
+            if missing:
+                raise InputError(f"The table has no column for: {', '.join(missing)}.")
+            X = X[list(self.names)]
+        try:
+            points = np.asarray(X, dtype=float)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The points are not all numbers: {error}") from None
+        if points.ndim not in (1, 2) or points.shape[-1] != len(self):
+            raise InputError(f"Points must have shape (n, {len(self)}), not {points.shape}.")
+        return points
+
+    def to_x(self, U: ArrayLike) -> Array:
+        """Map independent standard normal points, `(n, d)` or `(d,)`, to physical units."""
+        Z = self.as_array(U)
+        return self._by_column("to_x", Z if self.independent else Z @ self._factor.T)
+
+    def to_u(self, X: ArrayLike) -> Array:
+        """Map physical points, `(n, d)` or `(d,)`, to independent standard normal ones."""
+        return self._decorrelate(self._by_column("to_u", self.as_array(X)))
+
+    def logpdf(self, X: ArrayLike) -> Array:
+        """Return the logarithm of the joint density at physical points."""
+        X = self.as_array(X)
+        total = self._by_column("logpdf", X).sum(axis=-1)
+        if self.independent:
+            return total
+        Z = np.clip(self._by_column("to_u", X), -38, 38)
+        copula = (Z**2 - self._decorrelate(Z) ** 2).sum(axis=-1) / 2
+        return total + copula - np.log(np.diag(self._factor)).sum()
+
+    def sample(
+        self, n_samples: int, *, method: str = "random", random_state: RandomState = None
+    ) -> Array:
+        """Return `(n_samples, d)` physical points by "random", "lhs" or "sobol" sampling."""
+        if not isinstance(n_samples, Integral) or n_samples < 1:
+            raise InputError(f"n_samples must be a whole number of at least 1, not {n_samples!r}.")
+        return self.to_x(
+            ndtri(unit_points(int(n_samples), len(self), method, as_generator(random_state)))
+        )
+
+    def _by_column(self, method: str, points: Array) -> Array:
+        result = np.empty(points.shape)
+        for j, marginal in enumerate(self.marginals.values()):
+            result[..., j] = getattr(marginal, method)(points[..., j])
+        return result
+
+    def _decorrelate(self, Z: Array) -> Array:
+        if self.independent:
+            return Z
+        return solve_triangular(self._factor, Z.T, lower=True, check_finite=False).T
+
+
+def require_inputs(inputs: object) -> Inputs:
+    """Return `inputs` if it is an Inputs, and wrap a plain mapping of distributions."""
+    if isinstance(inputs, Inputs):
+        return inputs
+    if isinstance(inputs, Mapping):
+        return Inputs(inputs)
+    raise InputError(f"inputs must be a failprob.Inputs, not {inputs!r:.60}.")
+
+
+def _named(name: object, distribution: Any) -> Marginal:
+    if not isinstance(name, str):
+        raise InputError(f"An input's name must be text, not {name!r}.")
+    try:
+        return as_marginal(distribution)
+    except InputError as error:
+        raise InputError(f"Input '{name}': {error}") from None
+
+
+def _moments(marginal: Marginal) -> tuple[float, float]:
+    if np.isfinite(marginal.mean) and np.isfinite(marginal.std):
+        return marginal.mean, marginal.std
+    low, median, high = marginal.to_x([-1.0, 0.0, 1.0])
+    return marginal.mean if np.isfinite(marginal.mean) else median, (high - low) / 2
