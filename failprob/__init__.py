@@ -25,6 +25,7 @@ _HOMES = {
     "Inputs": "inputs._inputs",
     "ReliabilityResult": "reliability._result",
     "GPRegressor": "estimators._gp",
+    "PolynomialSurface": "estimators._polynomial",
     "EGRA": "pipelines._egra._estimator",
 }
 _SUBPACKAGES = ("reliability", "sensitivity")
