@@ -1,0 +1,1 @@
+"""Tables of runs: one reader and one writer for every command."""

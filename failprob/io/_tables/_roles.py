@@ -1,0 +1,118 @@
+"""Sort a table's columns into inputs, responses and the ignored."""
+
+import re
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from typing import NamedTuple
+
+import numpy as np
+
+from failprob._errors import InputError
+from failprob.io._tables._cells import is_missing, shown
+from failprob.io._tables._table import Table
+
+_COUNTER_NAME = re.compile(
+    r"((run|case|sample|eval|row|job|test|point|trial|sim|design)[ _.-]?)?"
+    r"(id|no\.?|nr\.?|num|number|index|idx|#)?|column_1|unnamed: 0",
+    re.IGNORECASE,
+)
+_DAKOTA_RESPONSE = re.compile(r"(response_fn|obj_fn|least_sq_term|nln_(in)?eq_con)(_\d+)?")
+
+
+class Roles(NamedTuple):
+    """Column names by role. `warnings` includes the reader's notes."""
+
+    inputs: tuple[str, ...]
+    responses: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def assign_roles(
+    table: Table,
+    *,
+    inputs: Sequence[str] = (),
+    responses: Sequence[str] = (),
+    ignore: Sequence[str] = (),
+) -> Roles:
+    """By default the last column is the response and the others are inputs.
+
+    Each entry is a name, a column number from 1, a pattern such as ``T_*``, or several of
+    those with commas between.
+    """
+    chosen, outputs, ignored = (_expand(table, words) for words in (inputs, responses, ignore))
+    for name in chosen + outputs:
+        if (name in chosen) + (name in outputs) + (name in ignored) > 1:
+            raise InputError(f"{table.source}: column {shown(name)} is given two roles.")
+    taken = {*chosen, *outputs, *ignored}
+    free = [name for name in table.names if name not in taken]
+    warnings = list(table.notes)
+    if not outputs and free:
+        outputs = [free.pop()]
+        if _is_labels(table, outputs[0]):
+            raise InputError(
+                f"{table.source}: the last column, {shown(outputs[0])}, holds text. "
+                "Name the response with --response, or leave this column out with --ignore."
+            )
+    if not chosen:
+        chosen = [name for name in free if _serves_as_input(table, name, len(free), warnings)]
+    if not chosen or not outputs:
+        raise InputError(
+            f"{table.source}: at least one input column and one response column are needed, "
+            f"and the table has {', '.join(map(shown, table.names[:20]))}."
+        )
+    if _counts_rows(table, outputs[-1]) and not responses:
+        warnings.append(
+            f"The response {shown(outputs[-1])} looks like a run number. See --response."
+        )
+    return Roles(tuple(chosen), tuple(outputs), tuple(warnings))
+
+
+def _expand(table: Table, words: Sequence[str]) -> list[str]:
+    names: list[str] = []
+    for word in words:
+        for part in [word] if table.find(word) else [part.strip() for part in word.split(",")]:
+            if own := table.find(part):
+                names.append(own)
+            elif re.fullmatch(r"[1-9]\d{0,5}", part) and int(part) <= len(table.names):
+                names.append(table.names[int(part) - 1])
+            else:
+                names += [n for n in table.names if fnmatchcase(n, part)] or table.require([part])
+    return list(dict.fromkeys(names))
+
+
+def _serves_as_input(table: Table, name: str, n_candidates: int, warnings: list[str]) -> bool:
+    dakota = table.names[0] == "eval_id"
+    if dakota and name in ("eval_id", "interface"):
+        reason = "is Dakota's record of the run"
+    elif dakota and _DAKOTA_RESPONSE.fullmatch(name):
+        reason = "is another response"
+    elif _is_labels(table, name):
+        reason = "holds text"
+    elif _COUNTER_NAME.fullmatch(name) and _counts_rows(table, name, gaps=True):
+        reason = "is a run number"
+    else:
+        if n_candidates > 1 and _counts_rows(table, name):
+            warnings.append(
+                f"Column {shown(name)} looks like a run number, but is used as an input. "
+                "If it is one, leave it out with --ignore."
+            )
+        return True
+    warnings.append(f"Column {shown(name)} {reason} and was left out. --inputs overrides this.")
+    return False
+
+
+def _is_labels(table: Table, name: str) -> bool:
+    filled = [cell for cell in table.text(name) if cell]
+    return all(cell[0].isalpha() for cell in filled) and not all(map(is_missing, filled))
+
+
+def _counts_rows(table: Table, name: str, *, gaps: bool = False) -> bool:
+    try:
+        values = np.sort(table.numbers([name])[:, 0])
+    except InputError:
+        return False
+    steps = np.diff(values)
+    whole = len(values) > 2 and bool(np.all(values == np.round(values)))
+    return whole and bool(
+        np.all(steps >= 1) if gaps else np.all(steps == 1) and values[0] in (0, 1)
+    )

@@ -1,0 +1,139 @@
+"""A table that has been read: named columns, turned into numbers on request."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from failprob._errors import InputError, suggest
+from failprob._typing import Array
+from failprob.io._tables._cells import (
+    Cell,
+    as_text,
+    is_missing,
+    is_number,
+    parse,
+    shown,
+    unescape,
+)
+from failprob.io._tables._decimal import Decimal
+
+_PLAIN = re.compile(r"[0-9eE.+-]*")
+_UNIT_SUFFIX = re.compile(r"\s?[\[(][^\[(]*[\])]$")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells by column. Only the columns that are asked for need to hold numbers.
+
+    `lines` gives each row's number in the file, and `notes` what the reader skipped or assumed.
+    """
+
+    source: str
+    names: tuple[str, ...]
+    units: tuple[str, ...]
+    columns: tuple[Sequence[Cell], ...]
+    lines: tuple[int, ...]
+    has_header: bool
+    decimal: Decimal
+    notes: tuple[str, ...]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def find(self, name: str) -> str | None:
+        """Return the column called `name`, or the only one that differs in case or by a unit."""
+        if name in self.names:
+            return name
+        bare = [_UNIT_SUFFIX.sub("", own) for own in self.names]
+        folded = [own.casefold() for own in self.names]
+        for keys, key in ((bare, name), (folded, name.casefold())):
+            if keys.count(key) == 1:
+                return self.names[keys.index(key)]
+        return None
+
+    def require(self, names: Sequence[str]) -> list[str]:
+        """Return the table's own name for each of `names`."""
+        found = [self.find(name) for name in names]
+        for name, own in zip(names, found, strict=True):
+            # With inputs d and D, one column must not serve both.
+            if own is None or (own != name and found.count(own) > 1):
+                others = [other for other in self.names if other not in names] or self.names
+                raise InputError(
+                    f"{self.source}: there is no column {shown(name)}. {suggest(name, others)}"
+                )
+        return [own for own in found if own is not None]
+
+    def text(self, name: str) -> list[str]:
+        return [unescape(as_text(cell)) for cell in self._cells(self.require([name])[0])]
+
+    def numbers(self, names: Sequence[str], *, allow_missing: bool = False) -> Array:
+        """Return the named columns, shape (n_rows, len(names)), or name the first bad cell.
+
+        With `allow_missing`, an empty cell or a mark such as nan, failed or #N/A gives NaN.
+        """
+        values = np.empty((len(self), len(names)))
+        for j, name in enumerate(self.require(names)):
+            values[:, j] = self._column(name, allow_missing)
+        return values
+
+    def values(self, name: str) -> list[float] | list[str]:
+        """Return a column as numbers if it can be, else as text."""
+        try:
+            return self.numbers([name])[:, 0].tolist()
+        except InputError:
+            return self.text(name)
+
+    def _cells(self, name: str) -> Sequence[Cell]:
+        return self.columns[self.names.index(name)]
+
+    def _column(self, name: str, allow_missing: bool) -> Array:
+        cells = self._cells(name)
+        plain = _plain_numbers(cells) if self.decimal.mark == "." else None
+        if plain is not None:
+            return plain
+        values = np.full(len(cells), np.nan)
+        for i, cell in enumerate(cells):
+            value = parse(cell, self.decimal.mark)
+            if value is not None and math.isfinite(value) and not self.decimal.is_ambiguous(cell):
+                values[i] = value
+            elif not (allow_missing and (cell == "" or is_missing(cell))):
+                raise InputError(
+                    f"{self.source}, row {self.lines[i]}, column {shown(name)}: "
+                    f"{self._fault(cell, i, cells)}"
+                )
+        return values
+
+    def _fault(self, cell: Cell, i: int, column: Sequence[Cell]) -> str:
+        value = parse(cell, self.decimal.mark)
+        if cell == "":
+            return "the cell is empty. Fill it in, or remove the row."
+        if value is not None and not math.isfinite(value):
+            return f"{shown(cell)} is too large a number."
+        if value is not None:
+            return (
+                f"in {shown(cell)} the mark could be a decimal mark or separate thousands. "
+                "Give --decimal comma or --decimal point."
+            )
+        if is_number(cell):
+            mark = "point" if self.decimal.mark == "." else "comma"
+            return f"{shown(cell)} does not fit the decimal {mark} of this table (see --decimal)."
+        advice = "Mend it, or remove the row."
+        if not any(map(is_number, column[:200])):
+            advice = "If the column is not needed, leave it out (--ignore)."
+        elif i == 0 and not self.has_header and not is_missing(cell):
+            advice = "If this row names the columns, give --header; if it is a title, --skip-rows."
+        return f"{shown(cell)} is not a number. {advice}"
+
+
+def _plain_numbers(cells: Sequence[Cell]) -> Array | None:
+    """The quick way, for a column without any special spelling."""
+    if not _PLAIN.fullmatch("".join([cell for cell in cells if isinstance(cell, str)])):
+        return None
+    try:
+        values = np.array([float(cell) for cell in cells])
+    except ValueError:
+        return None
+    return values if np.isfinite(values).all() else None
