@@ -1,0 +1,48 @@
+"""The look that all figures share."""
+
+import html
+from typing import Any
+
+import plotly.graph_objects as go
+
+COLORS = (
+    *("#2563a8", "#e07b22", "#2e9470", "#c8404a", "#7b5bb5"),
+    *("#8a6445", "#d06aa8", "#5f6b76", "#a3a022", "#22a5bd"),
+)
+GREY = "#8793a0"
+_AXIS = {
+    "gridcolor": "#e8ecf0",
+    "linecolor": "#c5ccd3",
+    "zerolinecolor": "#d5dbe1",
+    "automargin": True,
+    "exponentformat": "e",
+}
+_TEMPLATE = {
+    "layout": {
+        "colorway": COLORS,
+        "font": {"family": "system-ui, sans-serif", "size": 13, "color": "#1f2933"},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "xaxis": _AXIS,
+        "yaxis": _AXIS,
+        "margin": {"l": 60, "r": 20, "t": 30, "b": 50},
+        "legend": {"orientation": "h", "yanchor": "bottom", "y": 1.02, "x": 0},
+    }
+}
+
+
+def styled(figure: go.Figure | None = None, **layout: Any) -> go.Figure:
+    """Return `figure`, or a new one, in the house style."""
+    figure = go.Figure() if figure is None else figure
+    figure.layout.template = _TEMPLATE
+    return figure.update_layout(**layout)
+
+
+def label(text: object) -> str:
+    """Keep a user's text literal: Plotly reads tags, %{...} and $...$ in its labels."""
+    return html.escape(str(text), quote=False).replace("%", "&#37;").replace("$", "&#36;")
+
+
+def color(index: int, opacity: float = 1.0) -> str:
+    red, green, blue = bytes.fromhex(COLORS[index % len(COLORS)][1:])
+    return f"rgba({red},{green},{blue},{opacity})"
