@@ -1,1 +1,9 @@
-"""P(g <= 0) of any vectorised g."""
+"""P(g <= 0) of any vectorised g: a true model or a surrogate."""
+
+from failprob.reliability._amv import amv
+from failprob.reliability._form import form
+from failprob.reliability._importance import importance
+from failprob.reliability._monte_carlo import lhs, monte_carlo
+from failprob.reliability._subset import subset
+
+__all__ = ["amv", "form", "importance", "lhs", "monte_carlo", "subset"]

@@ -1,0 +1,145 @@
+"""The Advanced Mean Value method (Wu, Millwater and Cruse), and its iterated form AMV+."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from failprob._typing import Array, Function
+from failprob.inputs._inputs import Inputs
+from failprob.reliability._design_point import DesignPointSearch, Stalled
+from failprob.reliability._limit_state import LimitState, fraction, whole_number
+from failprob.reliability._result import Callback, ReliabilityResult
+
+_LONGEST_MOVE = 4.0
+_MOST_CORRECTIONS = 40
+
+
+def amv(
+    g: Function,
+    inputs: Inputs,
+    *,
+    iterate: bool = True,
+    step: float = 1e-3,
+    tolerance: float = 1e-3,
+    max_iterations: int = 100,
+    max_evaluations: int | None = None,
+    callback: Callback | None = None,
+) -> ReliabilityResult:
+    """Linearise `g` in physical units at the means, and correct that with a few true runs.
+
+    The linear model gives a most probable point for each reliability index. True runs along
+    that path find the index at which g = 0.
+
+    Parameters
+    ----------
+    iterate : bool
+        Linearise again at the point found until it stays put (AMV+), which leads to FORM's
+        design point. With False there is one gradient only, and the point may not be the nearest.
+    g, inputs, step, tolerance, max_iterations, max_evaluations, callback
+        As in `form`.
+
+    Examples
+    --------
+    >>> from failprob import Inputs, Lognormal
+    >>> inputs = Inputs({"R": Lognormal(mean=300, cov=0.1), "S": Lognormal(mean=150, cov=0.2)})
+    >>> round(amv(lambda X: X[:, 0] / X[:, 1] - 1, inputs).beta, 3)
+    3.192
+    """
+    limit_state = LimitState(g, inputs, max_evaluations)
+    step, tolerance = fraction("step", step), fraction("tolerance", tolerance)
+    search = DesignPointSearch(limit_state, step, callback)
+    iterations = whole_number("max_iterations", max_iterations) if iterate else None
+    return search.result("amv", lambda: _iterate(search, step, tolerance, iterations))
+
+
+class _Plane:
+    """A function that is linear in physical units. It costs no run of the model."""
+
+    def __init__(self, search: DesignPointSearch, u: Array, slopes: Array, step: float) -> None:
+        self._inputs, self._factor = search.limit_state.inputs, search.factor
+        self._step = step
+        stretch = self._stretch(u)
+        self._coefficients = np.divide(slopes, stretch, out=np.zeros(len(u)), where=stretch > 0)
+
+    def slopes(self, u: Array) -> Array:
+        return self._coefficients * self._stretch(u)
+
+    def downhill(self, u: Array) -> Array:
+        gradient = self.slopes(u) @ self._factor
+        if not 0 < (steepness := np.linalg.norm(gradient)) < math.inf:
+            raise Stalled("it reached a point where the model is flat")
+        return -gradient / steepness
+
+    def most_probable_point(self, beta: float) -> Array:
+        """Return the point at the signed distance `beta` where the plane is most extreme."""
+        u, damping, last = np.zeros(len(self._inputs)), 1.0, math.inf
+        for _ in range(200):
+            move = beta * self.downhill(u) - u
+            if (length := float(np.linalg.norm(move))) < 1e-6:
+                break
+            damping *= 0.5 if length > 0.9 * last and damping > 0.1 else 1.0
+            u, last = u + damping * move, length
+        return u * abs(beta) / max(float(np.linalg.norm(u)), 1e-300)
+
+    def _stretch(self, u: Array) -> Array:
+        """Return dx/dz, by the same differences as the model's slopes."""
+        ahead = u + np.linalg.solve(self._factor, np.full(len(u), self._step))
+        here, there = self._inputs.to_x(np.array([u, ahead]))
+        return (there - here) / self._step
+
+
+def _iterate(
+    search: DesignPointSearch, step: float, tolerance: float, iterations: int | None
+) -> tuple[Array, Array]:
+    inputs = search.limit_state.inputs
+    u, value, slopes = search.start(inputs.to_u(inputs.mean))
+    damping, last = 1.0, math.inf
+    for _ in range(iterations or 1):
+        plane = _Plane(search, u, slopes, step)
+        steepness = float(np.linalg.norm(slopes @ search.factor))
+        guess = float(plane.downhill(u) @ u) + value / steepness
+        search.report(guess)
+        beta, point, margin = _correct(
+            search, plane.most_probable_point, guess, steepness, tolerance
+        )
+        search.report(beta)
+        gap = float(np.linalg.norm(point - u))
+        if iterations is None or gap < 10 * tolerance:
+            search.check_side(beta)
+            return point, plane.slopes(point)
+        # On a strongly curved limit state the full step jumps from side to side.
+        damping *= 0.5 if gap > 0.7 * last and damping > 0.1 else 1.0
+        u, last = u + damping * (point - u), gap
+        value = margin if damping == 1 else search.margin(u)
+        slopes = search.slopes(u, value)
+    raise Stalled(f"{iterations} iterations were not enough")
+
+
+def _correct(
+    search: DesignPointSearch,
+    path: Callable[[float], Array],
+    beta: float,
+    steepness: float,
+    tolerance: float,
+) -> tuple[float, Array, float]:
+    """Find g = 0 along the path by the secant method, bisecting where that strays."""
+    beta = float(np.clip(beta, -2 * _LONGEST_MOVE, 2 * _LONGEST_MOVE)) if abs(beta) > 30 else beta
+    safe, failed = -math.inf, math.inf
+    last: tuple[float, float] | None = None
+    for _ in range(_MOST_CORRECTIONS):
+        point = path(beta)
+        margin = search.margin(point)
+        if math.isnan(margin):
+            beta = (beta + (last[0] if last else 0.0)) / 2
+            continue
+        safe, failed = (beta, failed) if margin > 0 else (safe, beta)
+        if last and beta != last[0] and (secant := (last[1] - margin) / (beta - last[0])) > 0:
+            steepness = secant
+        if abs(margin) < tolerance / 10 * steepness or failed - safe < tolerance / 10:
+            return beta, point, margin
+        last = beta, margin
+        beta += float(np.clip(margin / steepness, -_LONGEST_MOVE, _LONGEST_MOVE))
+        if not safe < beta < failed:
+            beta = (safe + failed) / 2
+    raise Stalled("the model does not reach g = 0 along the path of the linearisation")

@@ -1,0 +1,168 @@
+"""What FORM and AMV share: gradients, and the result that rests on a design point."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from failprob._errors import ModelError
+from failprob._typing import Array
+from failprob.models._counted import describe_point
+from failprob.reliability._limit_state import BudgetSpent, LimitState
+from failprob.reliability._result import Callback, Estimate, ReliabilityResult
+
+FARTHEST = 37.0  # Beyond this the normal tail underflows.
+
+
+class Stalled(Exception):
+    """The search cannot go on. The message says why."""
+
+
+class DesignPointSearch:
+    """The state of a search for the most probable failure point."""
+
+    def __init__(self, limit_state: LimitState, step: float, callback: Callback | None) -> None:
+        self.limit_state = limit_state
+        self.factor = np.linalg.cholesky(limit_state.inputs.normal_correlation)
+        self._step, self._callback = step, callback
+        self._history: list[Estimate] = []
+        self._beta = math.nan
+        self._start_margin = math.nan
+        self._seen_safe = False
+
+    def margin(self, u: Array) -> float:
+        """Return the margin at a trial point, or NaN if the model has none there."""
+        if not np.linalg.norm(u) <= FARTHEST:
+            return math.nan
+        value = float(self.limit_state.attempt(u[None])[0])
+        self._seen_safe |= value > 0
+        return value if math.isfinite(value) else math.nan
+
+    def start(self, u: Array) -> tuple[Array, float, Array]:
+        """Return the first point near `u` where the model has a slope, its margin and slopes."""
+        value = self._start_margin = float(self.limit_state(u[None])[0])
+        self._seen_safe = value > 0
+        if math.isnan(value):
+            point = describe_point(self.limit_state.inputs.names, self.limit_state.inputs.to_x(u))
+            raise ModelError(f"The model gave no value at the starting point, {point}.")
+        # Unequal offsets, since a symmetric model is often flat along its diagonals too.
+        offset = 1 + np.cos(np.arange(len(u))) / 2
+        for point in (u, u + offset / np.linalg.norm(offset), u - offset):
+            value = value if point is u else self.margin(point)
+            if math.isfinite(value):
+                slopes = self.slopes(point, value)
+                if abs(value) < 10 * FARTHEST * np.linalg.norm(slopes):
+                    return point, value, slopes
+        raise Stalled("the model is flat around the starting point")
+
+    def slopes(self, u: Array, value: float) -> Array:
+        """Return the gradient in the inputs' own normal scores z, where u = factor^-1 z.
+
+        Each run moves one input, so an input that the model ignores gets exactly 0.
+        """
+        moves = self._step * np.linalg.inv(self.factor).T
+        slopes = (self.limit_state.attempt(u + moves) - value) / self._step
+        if (missing := ~np.isfinite(slopes)).any():
+            slopes[missing] = (value - self.limit_state.attempt(u - moves[missing])) / self._step
+        if not np.isfinite(slopes).all():
+            raise Stalled("the model gave no value on either side of a point")
+        return slopes
+
+    def report(self, beta: float) -> None:
+        """Record the reliability index that the latest linearisation gives."""
+        self._beta = beta
+        self._history.append(Estimate(self.limit_state.model.n_evaluations, float(ndtr(-beta))))
+        if self._callback is not None:
+            self._callback(self._history[-1])
+
+    def result(self, method: str, find: Callable[[], tuple[Array, Array]]) -> ReliabilityResult:
+        """Run `find`, which returns the design point and the slopes there."""
+        try:
+            u, slopes = find()
+        except BudgetSpent:
+            return self._unconverged(method, "max_evaluations was reached", self._beta)
+        except Stalled as reason:
+            return self._unconverged(method, str(reason), self._rough_beta())
+        return self._result(
+            method,
+            self._beta,
+            tuple(self._other_regions(u)),
+            design_point=self.limit_state.named(self.limit_state.inputs.to_x(u)),
+            importance=self.limit_state.named(slopes**2 / (slopes @ slopes)),
+        )
+
+    def _rough_beta(self) -> float:
+        """Return the last index only if the search had settled near it."""
+        betas = [-ndtri(estimate.pf) for estimate in self._history[-2:]]
+        if len(betas) == 2 and math.isclose(*betas, abs_tol=0.1) and abs(self._beta) < 8:
+            return self._beta
+        return math.nan if self._seen_safe else -math.inf
+
+    def _unconverged(self, method: str, reason: str, beta: float) -> ReliabilityResult:
+        if math.isnan(beta):
+            reading = "There is no estimate"
+        elif math.isinf(beta):
+            reading = "Every point that it tried had failed, so Pf is given as 1"
+        else:
+            reading = "Pf is only that of the last linearisation"
+        warning = (
+            f"{method.upper()} did not converge: {reason}. {reading}. Use a sampling method or "
+            "EGRA, or a larger step if the model's output is noisy or rounded."
+        )
+        return self._result(method, beta, (warning,))
+
+    def _other_regions(self, u: Array) -> Iterator[str]:
+        """Look just past the design point's distance, opposite it and along each axis."""
+        length, d = float(np.linalg.norm(u)), len(u)
+        if length < 1:
+            return
+        directions = np.vstack([-u / length, np.eye(d), -np.eye(d)])
+        probes = (length + 0.5) * directions
+        probes = probes[probes @ u < 0.8 * length**2]
+        if len(probes) > self.limit_state.remaining:
+            yield "The budget left no runs to look for other failure regions."
+            return
+        margins = self.limit_state.attempt(probes)
+        crossed = margins <= 0 if self._beta > 0 else margins > 0
+        if crossed.any():
+            inputs = self.limit_state.inputs
+            point = describe_point(inputs.names, inputs.to_x(probes[np.argmax(crossed)]))
+            yield (
+                f"The limit state is also crossed far from the design point, at {point}, which "
+                "this Pf leaves out. Use a sampling method or EGRA."
+            )
+
+    def _result(
+        self,
+        method: str,
+        beta: float,
+        warnings: tuple[str, ...],
+        design_point: dict[str, float] | None = None,
+        importance: dict[str, float] | None = None,
+    ) -> ReliabilityResult:
+        model = self.limit_state.model
+        if model.n_failed_runs:
+            warnings += (
+                f"The model gave no value at {model.n_failed_runs} trial points, which the search "
+                "stepped back from. Pf does not count the region where that happens.",
+            )
+        return ReliabilityResult(
+            method=method,
+            pf=float(ndtr(-beta)),
+            pf_interval=None,
+            beta=beta,
+            n_evaluations=model.n_evaluations,
+            converged=design_point is not None,
+            warnings=warnings,
+            n_failed_runs=model.n_failed_runs,
+            design_point=design_point,
+            importance=importance,
+            history=tuple(self._history),
+        )
+
+    def check_side(self, beta: float) -> None:
+        """Refuse a point on the far side of a region, whose index has the wrong sign."""
+        if abs(beta) > 1 and (beta > 0) != (self._start_margin > 0):
+            self._history.clear()
+            raise Stalled("it ended on the far side of a failure region")

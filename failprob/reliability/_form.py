@@ -1,0 +1,129 @@
+"""The first-order reliability method."""
+
+import math
+
+import numpy as np
+
+from failprob._typing import Array, Function
+from failprob.inputs._inputs import Inputs
+from failprob.reliability._design_point import DesignPointSearch, Stalled
+from failprob.reliability._limit_state import LimitState, fraction, whole_number
+from failprob.reliability._result import Callback, ReliabilityResult
+
+_LONGEST_MOVE = 6.0
+_HALVINGS = 12
+
+
+def form(
+    g: Function,
+    inputs: Inputs,
+    *,
+    step: float = 1e-3,
+    tolerance: float = 1e-3,
+    max_iterations: int = 100,
+    max_evaluations: int | None = None,
+    callback: Callback | None = None,
+) -> ReliabilityResult:
+    """Find the most probable failure point, and take the limit state for a plane through it.
+
+    The result has the `design_point`, a signed `beta` and the importance factors, but no
+    interval. A search that does not converge gives no design point, and a `pf` that is NaN
+    unless the search had come close.
+
+    Parameters
+    ----------
+    g : callable
+        Maps `(n, d)` physical points to `(n,)` margins. It should be smooth.
+    inputs : Inputs
+    step : float
+        Of the finite differences, in standard normal units. Raise it for a noisy model.
+    tolerance : float
+        The search ends when the point would move less than this, in standard normal units.
+    max_iterations, max_evaluations : int
+    callback : callable, optional
+        Called after each iteration with the estimate so far.
+
+    Examples
+    --------
+    >>> from failprob import Inputs, Normal
+    >>> inputs = Inputs({"R": Normal(mean=5, std=0.8), "S": Normal(mean=2, std=0.6)})
+    >>> result = form(lambda X: X[:, 0] - X[:, 1], inputs)
+    >>> round(result.beta, 3), round(result.design_point["R"], 3), round(result.importance["R"], 3)
+    (3.0, 3.08, 0.64)
+    """
+    limit_state = LimitState(g, inputs, max_evaluations)
+    search = DesignPointSearch(limit_state, fraction("step", step), callback)
+    tolerance = fraction("tolerance", tolerance)
+    max_iterations = whole_number("max_iterations", max_iterations)
+    return search.result("form", lambda: _minimise(search, tolerance, max_iterations))
+
+
+def _minimise(search: DesignPointSearch, tolerance: float, iterations: int) -> tuple[Array, Array]:
+    """Minimise |u| on g = 0 by sequential quadratic programming.
+
+    The first step is Hasofer and Lind's. Later ones learn the curvature, on which theirs cycle.
+    """
+    u, value, slopes = search.start(np.zeros(search.limit_state.d))
+    hessian = np.eye(len(u))
+    for _ in range(iterations):
+        gradient = slopes @ search.factor
+        steepness = float(np.linalg.norm(gradient))
+        if not steepness > 0:
+            raise Stalled("it reached a point where the model is flat")
+        beta = float(value - gradient @ u) / steepness
+        nearest = -beta * gradient / steepness
+        search.report(beta)
+        gap = np.linalg.norm(nearest - u)
+        on_surface = abs(value) < tolerance * steepness
+        move, multiplier = _newton_step(hessian, u, value, gradient)
+        found = None
+        if gap > tolerance and not (on_surface and np.linalg.norm(move) < tolerance):
+            found = _line_search(search, u, value, move, 2 * abs(multiplier), tolerance)
+        if found is None:
+            # The error of the differences can hide the last part of the way along the surface,
+            # which changes beta only to second order.
+            if not (on_surface and gap < max(tolerance, 0.02 * abs(beta))):
+                raise Stalled("no step led closer to the limit state")
+            search.check_side(beta)
+            return (nearest if gap <= tolerance else u), slopes
+        moved, (u, value) = found[0] - u, found
+        slopes = search.slopes(u, value)
+        change = moved + multiplier * (slopes @ search.factor - gradient)
+        hessian = _updated(hessian, moved, change)
+    raise Stalled(f"{iterations} iterations were not enough")
+
+
+def _newton_step(hessian: Array, u: Array, value: float, gradient: Array) -> tuple[Array, float]:
+    inward, across = np.linalg.solve(hessian, np.column_stack([u, gradient])).T
+    multiplier = float((value - gradient @ inward) / (gradient @ across))
+    return -inward - multiplier * across, multiplier
+
+
+def _line_search(
+    search: DesignPointSearch, u: Array, value: float, move: Array, penalty: float, least: float
+) -> tuple[Array, float] | None:
+    """Halve the move until the model has a value there and |u|^2 / 2 + penalty |g| falls."""
+    move = move * min(1.0, _LONGEST_MOVE / np.linalg.norm(move))
+    merit = u @ u / 2 + penalty * abs(value)
+    for _ in range(_HALVINGS):
+        trial = u + move
+        margin = search.margin(trial)
+        if not math.isnan(margin) and trial @ trial / 2 + penalty * abs(margin) < merit:
+            return trial, margin
+        move = move / 2
+        if np.linalg.norm(move) < least / 4:
+            break
+    return None
+
+
+def _updated(hessian: Array, moved: Array, change: Array) -> Array:
+    """Return the BFGS update, with Powell's damping to keep it positive definite."""
+    expected = hessian @ moved
+    curvature, seen = moved @ expected, moved @ change
+    if seen < 0.2 * curvature:
+        blend = 0.8 * curvature / (curvature - seen)
+        change = blend * change + (1 - blend) * expected
+    hessian = hessian + np.outer(change, change) / (moved @ change)
+    hessian -= np.outer(expected, expected) / curvature
+    sound = np.isfinite(hessian).all() and np.linalg.cond(hessian) < 1e4
+    return hessian if sound else np.eye(len(moved))

@@ -1,0 +1,66 @@
+"""Multimodal adaptive importance sampling."""
+
+from failprob._random import RandomState, as_generator
+from failprob._typing import Function
+from failprob.inputs._inputs import Inputs
+from failprob.reliability._limit_state import LimitState
+from failprob.reliability._result import Callback, ReliabilityResult
+from failprob.reliability._search import Search
+from failprob.reliability._session import Session
+
+_DEFAULT_SAMPLES = 20_000
+# Fewer weights than this say too little about their own variance to stop on.
+_FIRST_BATCH = 1000
+
+
+def importance(
+    g: Function,
+    inputs: Inputs,
+    *,
+    n_samples: int | None = None,
+    target_cov: float | None = None,
+    max_evaluations: int | None = None,
+    random_state: RandomState = None,
+    callback: Callback | None = None,
+) -> ReliabilityResult:
+    """Estimate a small P(g <= 0) by sampling around each failure region.
+
+    A search of some 10,000 runs fits a mixture of normals to the failure regions. The estimate
+    rests on fresh samples of that mixture alone. `g` may be a mere pass (> 0) or fail (<= 0).
+
+    Parameters
+    ----------
+    n_samples : int, optional
+        Samples after the search, 20,000 by default. With `target_cov` it is the most to draw,
+        by default 10 million.
+    max_evaluations : int, optional
+        The most runs of `g`. The search takes at most half of them.
+    g, inputs, target_cov, random_state, callback
+        As in `monte_carlo`.
+
+    Examples
+    --------
+    >>> from failprob import Inputs, Normal
+    >>> inputs = Inputs({"x": Normal(mean=0, std=1), "y": Normal(mean=0, std=1)})
+    >>> result = importance(lambda X: 5 - abs(X[:, 0]), inputs, target_cov=0.01, random_state=0)
+    >>> f"{result.pf:.0e}"
+    '6e-07'
+    """
+    limit_state, rng = LimitState(g, inputs, max_evaluations), as_generator(random_state)
+    session = Session(limit_state, n_samples, _DEFAULT_SAMPLES, target_cov, callback)
+    search = Search(limit_state, rng)
+    mixture = search.run()
+    session.tally.ceiling = search.ceiling
+    if n_samples is None and target_cov is None:
+        session.n_samples = int(min(session.n_samples, limit_state.remaining))
+    if not search.finished:
+        session.doubts.append(
+            "The budget ended the search for failure regions early, so some may be missing from "
+            "the estimate and its interval. Raise max_evaluations."
+        )
+    for size in session.batches(_FIRST_BATCH):
+        if mixture is None:
+            session.evaluate(rng.standard_normal((size, limit_state.d)))
+        else:
+            session.evaluate(*mixture.sample(size, rng))
+    return session.result("importance")

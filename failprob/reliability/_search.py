@@ -1,0 +1,117 @@
+"""Find the failure regions, and a density that covers them.
+
+Two searches run, because each finds what the other misses. One follows the margin downhill,
+which works with many inputs and for small regions. The other widens the inputs until they fail
+and narrows them again: it needs only pass or fail, and a misleading slope cannot lead it astray.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from failprob._typing import Array
+from failprob.reliability._limit_state import BudgetSpent, LimitState
+from failprob.reliability._mixture import Mixture, fit_mixture
+from failprob.reliability._tally import binomial_interval
+
+_ELITE = 0.1
+_COMMON_FAILURE = 0.25
+_MOST_LEVELS = 20
+_WIDTHS = (1.5, 2.0, 2.7, 3.6, 4.8)
+_NARROWING = 1.4
+_FARTHEST = 10.0
+
+
+class Search:
+    """The search of one limit state, within half of its budget of runs."""
+
+    def __init__(self, limit_state: LimitState, rng: np.random.Generator) -> None:
+        self._limit_state, self._rng = limit_state, rng
+        self._reserve = limit_state.budget / 2 if np.isfinite(limit_state.budget) else 0
+        size = min(max(1000, 40 * limit_state.d), limit_state.block_size)
+        self._size = int(min(size, max(limit_state.budget / 30, 20)))
+        self._found: list[Mixture] = []
+        self.finished = False
+        self.ceiling = 1.0  # The upper bound on Pf from the first, plain samples.
+
+    def run(self) -> Mixture | None:
+        """Return the density, or None where plain sampling is as good."""
+        with suppress(BudgetSpent):
+            self._explore()
+            self.finished = True
+        return self._joined() if self._found else None
+
+    def _explore(self) -> None:
+        self._afford(self._size)
+        U = self._rng.standard_normal((self._size, self._limit_state.d))
+        margins = self._limit_state.ranked(self._limit_state(U))
+        failures = np.count_nonzero(margins <= 0)
+        self.ceiling = binomial_interval(failures, len(U))[1]
+        if failures >= _COMMON_FAILURE * len(U):
+            return
+        self._descend(U, np.ones(len(U)), margins)
+        if failures < _ELITE * len(U):
+            self._widen_and_narrow()
+        for _ in range(2 if self._found else 0):
+            U, weights, margins = self._draw(self._joined(), 2 * self._size)
+            if np.any(margins <= 0):
+                self._found = [fit_mixture(U[margins <= 0], weights[margins <= 0], self._rng)]
+
+    def _descend(self, U: Array, weights: Array, margins: Array) -> None:
+        """Fit the lowest tenth of the margins, again and again (the cross-entropy method)."""
+        previous = np.inf
+        for _ in range(_MOST_LEVELS):
+            level = max(np.quantile(margins, _ELITE, method="lower"), 0.0)
+            elite = margins <= level
+            if level > 0 and elite.mean() > 2 * _ELITE:  # A plateau: only what is below it leads.
+                elite = margins < level
+            if not elite.any() or level > previous:
+                return
+            mixture = fit_mixture(U[elite], weights[elite], self._rng)
+            if np.any(margins <= 0):
+                self._found = [mixture]
+            if np.all(margins[elite] <= 0):
+                return
+            previous = level
+            U, weights, margins = self._draw(mixture.guarded(), self._size)
+
+    def _widen_and_narrow(self) -> None:
+        """Fit the failures of g(width * u), for widths that fall to 1."""
+        width, U = self._widen()
+        weights = np.ones(len(U))
+        while len(U):
+            mixture = fit_mixture(U, weights, self._rng)
+            narrower = max(1.0, width / _NARROWING)
+            mixture = replace(mixture, centres=mixture.centres * width / narrower)
+            if narrower == 1:
+                self._found.append(mixture)
+                return
+            width = narrower
+            U, weights, margins = self._draw(mixture.guarded(), self._size, width)
+            U, weights = U[margins <= 0], weights[margins <= 0]
+
+    def _widen(self) -> tuple[float, Array]:
+        tried = []
+        for width in _WIDTHS:
+            U, _, margins = self._draw(Mixture.standard(self._limit_state.d), self._size, width)
+            tried.append((width, U[margins <= 0]))
+            if np.mean(margins <= 0) >= _ELITE / 2:
+                break
+        most = max(len(U) for _, U in tried)
+        return next((width, U) for width, U in tried if len(U) >= 0.7 * most)
+
+    def _draw(self, mixture: Mixture, n: int, width: float = 1.0) -> tuple[Array, Array, Array]:
+        self._afford(n)
+        U, weights = mixture.sample(n, self._rng)
+        points = U if width == 1 else np.clip(width * U, -_FARTHEST, _FARTHEST)
+        # Points without a value attract the search, unless they are to be left out. If they
+        # have a probability that matters, the final samples then meet them and apply the policy.
+        return U, weights, self._limit_state.ranked(self._limit_state.attempt(points))
+
+    def _afford(self, n: int) -> None:
+        if self._limit_state.remaining - n < self._reserve:
+            raise BudgetSpent
+
+    def _joined(self) -> Mixture:
+        return Mixture.blend(*((1.0, part) for part in self._found)).guarded()
