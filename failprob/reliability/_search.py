@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from failprob._typing import Array
+from failprob._typing import Array, Function
+from failprob.inputs._inputs import Inputs
 from failprob.reliability._limit_state import BudgetSpent, LimitState
 from failprob.reliability._mixture import Mixture, fit_mixture
 from failprob.reliability._tally import binomial_interval
@@ -115,3 +116,16 @@ class Search:
 
     def _joined(self) -> Mixture:
         return Mixture.blend(*((1.0, part) for part in self._found)).guarded()
+
+
+def weighted_sample(
+    g: Function, inputs: Inputs, n: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return `(n, d)` points in u-space around a cheap g's failures, and `(n,)` weights.
+
+    The weights of the points that fail add up to Pf.
+    """
+    limit_state = LimitState(g, inputs, None)
+    mixture = Search(limit_state, rng).run() or Mixture.standard(limit_state.d)
+    U, weights = mixture.sample(n, rng)
+    return U, weights / n
