@@ -25,6 +25,10 @@ _HOMES = {
     "Inputs": "inputs._inputs",
     "ReliabilityResult": "reliability._result",
     "GPRegressor": "estimators._gp",
+    "ResponseSurface": "io._response_surface",
+    "load_model": "io._model_file",
+    "save_model": "io._model_file",
+    "LimitStateClassifier": "estimators._classifier",
     "PolynomialSurface": "estimators._polynomial",
     "EGRA": "pipelines._egra._estimator",
 }

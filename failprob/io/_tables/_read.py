@@ -27,7 +27,9 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
     """Return a file's content, or one byte more than `limit` of it."""
     try:
         with Path(path).open("rb") as stream:
-            return stream.read(limit + 1)
+            # A pipe or a device has no size, and asking for `limit` bytes would reserve them all.
+            size = os.fstat(stream.fileno()).st_size or limit
+            return stream.read(min(size, limit) + 1)
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}.") from None
 
