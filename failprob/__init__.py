@@ -23,6 +23,7 @@ _HOMES = {
     "Weibull": "inputs._families",
     "Truncated": "inputs._marginal",
     "Inputs": "inputs._inputs",
+    "central_composite": "inputs._composite",
     "ReliabilityResult": "reliability._result",
     "GPRegressor": "estimators._gp",
     "ResponseSurface": "io._response_surface",
