@@ -1,0 +1,54 @@
+"""The `failprob` command. Its modules import numerics only inside a command, so --help is quick."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+import failprob
+
+_COMMAND_MODULES = ("_run", "_by_hand", "_sensitivity", "_toolkit")
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        name="failprob",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name in _COMMAND_MODULES:
+        if find_spec(f"failprob.ui._commands.{name}"):
+            import_module(f"failprob.ui._commands.{name}").register(app)
+    return app
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line, and exit with its status."""
+    try:
+        build_app()(arguments, prog_name="failprob")
+    finally:
+        if arguments is None and "--json" in sys.argv:
+            # A Fortran or C model empties its own output buffers only as the process ends.
+            os.dup2(2, 1)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"failprob {failprob.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Failure probability and sensitivity of expensive models, in few solver runs."""
