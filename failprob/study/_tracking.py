@@ -1,9 +1,12 @@
 """Log finished runs to MLflow. A fault here costs a warning, never a result."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
+
+from failprob.study._store import QUIET, default_environment
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,6 +19,7 @@ class Record:
     files: Sequence[Path] = ()
     tags: Mapping[str, str] = field(default_factory=dict)
     started: float | None = None  # time.time()
+    ended: float | None = None
     model: Any = None  # a fitted scikit-learn estimator
     model_input: tuple[Sequence[str], Any] | None = None  # (input names, a few rows)
     children: Sequence["Record"] = ()
@@ -32,9 +36,11 @@ class Tracked:
 def track(experiment: str, record: Record) -> Tracked:
     """Log a run, with its children nested under it. Call it after the files are saved."""
     try:
-        from failprob.study._mlflow import log
+        with default_environment(QUIET), warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            from failprob.study._mlflow import log
 
-        return log(experiment, record)
+            return log(experiment, record)
     except Exception as error:  # MLflow passes on whatever its database or HTTP library raises.
         return Tracked(None, (f"MLflow tracking failed; the result is saved. {reason(error)}",))
 
