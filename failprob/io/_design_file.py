@@ -3,8 +3,8 @@
 import json
 import math
 import os
-from collections.abc import Sequence
-from typing import Literal, Self
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, NonNegativeInt, model_validator
@@ -19,6 +19,7 @@ from failprob.io._versions import parse_header
 
 VERSION = 1
 SUFFIX = ".design.json"
+DEFAULTS: dict[str, Any] = {"seed": 0, "iterations": 100, "reduce_correlation": False}
 
 Bounds = Sequence[tuple[str, float, float]]
 
@@ -89,19 +90,10 @@ def new_design(
     return Design(version=1, variables=variables, stages=[stage], points=_scaled(unit, variables))
 
 
-def augmented(
-    design: Design,
-    *,
-    seed: int | None = None,
-    iterations: int | None = None,
-    reduce_correlation: bool | None = None,
-) -> Design:
-    """Double a design, keeping its points first. A setting left as None stays as it was."""
+def augmented(design: Design, changes: Mapping[str, Any] | None = None) -> Design:
+    """Double a design, keeping its points first, and its last settings but for `changes`."""
     n = len(design.points)
-    changes = {"seed": seed, "iterations": iterations, "reduce_correlation": reduce_correlation}
-    stage = design.stages[-1].model_copy(
-        update={"n_samples": 2 * n} | {k: v for k, v in changes.items() if v is not None}
-    )
+    stage = design.stages[-1].model_copy(update={**(changes or {}), "n_samples": 2 * n})
     unit = _designs.augment(
         design.unit_points(),
         iterations=stage.iterations,

@@ -46,3 +46,17 @@ def label(text: object) -> str:
 def color(index: int, opacity: float = 1.0) -> str:
     red, green, blue = bytes.fromhex(COLORS[index % len(COLORS)][1:])
     return f"rgba({red},{green},{blue},{opacity})"
+
+
+def scene(x: str, y: str, z: str) -> dict[str, Any]:
+    """Return the layout of a 3D figure with these axis names."""
+    axes = {
+        f"{axis}axis": {"title": label(name), "gridcolor": "#d5dbe1", "exponentformat": "e"}
+        for axis, name in zip("xyz", (x, y, z), strict=True)
+    }
+    camera = {"eye": {"x": -1.45, "y": -1.45, "z": 0.7}, "center": {"z": -0.15}}
+    return {
+        "height": 520,
+        "margin": dict.fromkeys("lrtb", 0),
+        "scene": {**axes, "aspectmode": "cube", "camera": camera},
+    }

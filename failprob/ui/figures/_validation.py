@@ -45,6 +45,5 @@ def predicted_vs_observed(
         y=y,
         mode="markers",
         marker={"color": color(0, 0.75), "size": 7 if len(x) < 500 else 4},
-        customdata=np.arange(1, len(x) + 1),
-        hovertemplate="run %{customdata}<br>observed %{x:.5g}<br>predicted %{y:.5g}<extra></extra>",
+        hovertemplate="observed %{x:.5g}<br>predicted %{y:.5g}<extra></extra>",
     )

@@ -1,0 +1,1 @@
+"""Response surfaces from tables, for the command line, the app and the `surrogate` step."""

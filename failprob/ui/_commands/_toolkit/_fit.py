@@ -1,0 +1,147 @@
+"""`failprob fit`."""
+
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.console import Console
+
+from failprob._atomic import atomic_write
+from failprob._errors import InputError
+from failprob.io._tables._format import TableFormat
+from failprob.ui._commands._toolkit._output import prepare
+from failprob.ui._table_options import (
+    IgnoredColumns,
+    InputColumns,
+    ResponseColumns,
+    with_table_format,
+)
+from failprob.ui._terminal import Answer, JsonFlag, NoTrackFlag, command, console, grid, plain
+
+if TYPE_CHECKING:
+    from failprob.study._surfaces._review import Review
+    from failprob.study._tracking import Tracked
+
+
+def _gp(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Gaussian process", show_default=False)
+
+
+def _polynomial(text: str) -> Any:
+    return typer.Option(help=text, rich_help_panel="Polynomial", show_default=False)
+
+
+@command
+@with_table_format
+def fit(
+    table: Annotated[Path, typer.Argument(help="The runs: delimited text or .xlsx.")],
+    *,
+    out: Annotated[
+        Path | None, typer.Option(help="The model file. Default: the table's name, with .fpm.")
+    ] = None,
+    model: Annotated[str, typer.Option(help="gp or polynomial.")] = "gp",
+    inputs: InputColumns = None,
+    response: ResponseColumns = None,
+    ignore: IgnoredColumns = None,
+    trend: Annotated[str | None, _gp("constant (default) or linear.")] = None,
+    kernel: Annotated[str | None, _gp("squared_exponential (default) or matern52.")] = None,
+    noise: Annotated[str | None, _gp("0 (default), fit, or a standard deviation.")] = None,
+    optimizer: Annotated[str | None, _gp("gradient (default) or global.")] = None,
+    bounds: Annotated[bool | None, _gp("Bound the length scales (default).")] = None,
+    length_scales: Annotated[str | None, _gp("Hold them at these values, with commas.")] = None,
+    degree: Annotated[int | None, _polynomial("1 or 2 (default).")] = None,
+    interactions: Annotated[bool | None, _polynomial("Cross terms (default).")] = None,
+    as_json: JsonFlag = False,
+    no_track: NoTrackFlag = False,
+    form: TableFormat,
+) -> Answer:
+    """Fit a surrogate to a table of runs, and write a model file and a report."""
+    from failprob.io._model_file import SUFFIX, save_model
+    from failprob.io._tables._read import read_table
+    from failprob.io._tables._roles import assign_roles
+    from failprob.study._surfaces._fit import fit_table, make_estimator
+    from failprob.study._surfaces._review import review
+    from failprob.ui._report._fit import fit_report
+
+    started = time.time()
+    options = {
+        "trend": trend,
+        "kernel": kernel,
+        "noise": noise if noise in (None, "fit") else _number("--noise", noise),
+        "optimizer": optimizer,
+        "bounds": bounds,
+        "length_scales": length_scales
+        and [_number("--length-scales", word) for word in length_scales.split(",")],
+        "degree": degree,
+        "interactions": interactions,
+    }
+    estimator = make_estimator(model, {k: v for k, v in options.items() if v is not None})
+    runs = read_table(table, form)
+    roles = assign_roles(runs, inputs=inputs or (), responses=response or (), ignore=ignore or ())
+    out = out or Path(table.stem + SUFFIX)
+    _prepare_model_file(out, table)
+    report = out.with_suffix(".report.html")
+    with console(stderr=True).status(f"Fitting to {len(runs):,} runs"):
+        surface, warnings = fit_table(runs, roles, estimator)
+        save_model(surface, out)
+        reviewed = review(surface, warnings)
+        atomic_write(report, fit_report(reviewed, table.name))
+    data = reviewed.to_dict() | {"model_file": str(out), "report": str(report), "run_id": None}
+    if not no_track:
+        tracked = _track(reviewed, table, [out, report], started)
+        data |= {"run_id": tracked.run_id, "warnings": (*reviewed.warnings, *tracked.warnings)}
+    return Answer(data, lambda console: _show(console, reviewed, data))
+
+
+def _number(option: str, word: str | None) -> float:
+    try:
+        return float(word or "")
+    except ValueError:
+        other = " or 'fit'" if option == "--noise" else ""
+        raise InputError(f"{option}: '{word}' is not a number{other}.") from None
+
+
+def _prepare_model_file(out: Path, table: Path) -> None:
+    from failprob.io._model_file import is_model
+    from failprob.io._tables._read import read_bytes
+
+    prepare(out, table)
+    start = read_bytes(out, 100) if out.exists() else b""
+    if start and not is_model(start):
+        raise InputError(f"{out} exists and is not a model file. Give another --out.")
+
+
+def _track(review: "Review", table: Path, files: list[Path], started: float) -> "Tracked":
+    from failprob.study._tracking import Record, track
+
+    surface, data = review.surface, review.to_dict()
+    metrics = review.statistics() | {
+        f"{kind}/{name}": value
+        for kind in ("first_order", "total")
+        for name, value in data[kind].items()
+    }
+    params = {key: data[key] for key in ("model", "options", "response", "n_samples")}
+    record = Record(
+        name=f"{review.kind} for {surface.response}",
+        params=params | {"table": str(table), "inputs": ", ".join(surface.inputs)},
+        metrics=[(0, metrics)],
+        files=files,
+        started=started,
+    )
+    return track("fit", record)
+
+
+def _show(console: Console, review: "Review", data: dict[str, Any]) -> None:
+    from failprob.study._surfaces._review import ASSUMED_INPUTS
+    from failprob.ui._report._fit import description, headline, input_table
+
+    header, rows = input_table(review)
+    files = [("Model", data["model_file"]), ("Report", data["report"])]
+    if data["run_id"]:
+        files.append(("MLflow", f"run {data['run_id']} (open with `failprob ui`)"))
+    console.print(plain(f"{review.surface.response}: {description(review)}\n", "bold"))
+    console.print(grid(headline(review)), "", grid(rows, header), sep="\n")
+    console.print(plain(f"{ASSUMED_INPUTS}\n", "dim"))
+    for title, text in files:
+        console.print(plain(f"{title:<8}{text}"))
