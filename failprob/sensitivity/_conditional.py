@@ -1,0 +1,93 @@
+"""Indices of a cheap function by conditional sampling (Kucherenko, Tarantola and Annoni 2012)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+from scipy.special import ndtri
+
+from failprob._typing import Array
+from failprob.inputs._inputs import Inputs
+from failprob.inputs._sampling import unit_points
+from failprob.sensitivity._responses import Subset, others
+from failprob.sensitivity._result import Band
+
+Predict = Callable[[Array], Array]
+
+N_REPLICATES = 16
+N_POINTS = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Copula:
+    """Correlated standard normal scores, and the map from them to physical units."""
+
+    correlation: Array
+    to_x: Callable[[Array], Array]
+
+    @classmethod
+    def of(cls, inputs: Inputs) -> "Copula":
+        def to_x(Z: Array) -> Array:
+            pairs = zip(inputs.marginals.values(), Z.T, strict=True)
+            return np.column_stack([marginal.to_x(z) for marginal, z in pairs])
+
+        return cls(inputs.normal_correlation, to_x)
+
+    @property
+    def independent(self) -> bool:
+        return not np.triu(self.correlation, 1).any()
+
+    def scores(self, U: Array) -> Array:
+        return U @ np.linalg.cholesky(self.correlation).T
+
+    def mix(self, A: Array, B: Array, kept: Subset) -> Array:
+        """Keep some scores of A. Draw the rest given those, with the randomness of B."""
+        columns = list(kept)
+        slopes = np.linalg.solve(
+            self.correlation[np.ix_(columns, columns)], self.correlation[columns]
+        )
+        mixed = B + (A - B)[:, columns] @ slopes
+        mixed[:, columns] = A[:, columns]
+        return mixed
+
+
+def replicate(
+    predict: Predict, copula: Copula, subsets: Sequence[Subset], rng: np.random.Generator
+) -> Array:
+    """Return first-order and total indices, `(2, n_subsets, n_outputs)`, from one Sobol sample."""
+    d = len(copula.correlation)
+    A, B = map(copula.scores, np.hsplit(ndtri(unit_points(N_POINTS, 2 * d, "sobol", rng)), 2))
+    f_a, f_b = predict(copula.to_x(A)), predict(copula.to_x(B))
+    both = np.vstack([f_a, f_b])
+    centred, variance = f_a - both.mean(axis=0), both.var(axis=0)
+    first, total = [], []
+    for subset in subsets:
+        change = predict(copula.to_x(copula.mix(A, B, subset))) - f_b
+        first.append(np.mean(centred * change, axis=0))
+        if not copula.independent:
+            change = predict(copula.to_x(copula.mix(A, B, others(subset, d)))) - f_a
+        total.append(0.5 * np.mean(change**2, axis=0))
+    return np.array([first, total]) / np.maximum(variance, 1e-300)
+
+
+def mean_of(replicates: Array) -> Band:
+    """Return the mean of independent estimates along the first axis, with Student's interval."""
+    n = len(replicates)
+    error = replicates.std(axis=0, ddof=1) / np.sqrt(n)
+    return Band.around(replicates.mean(axis=0), stats.t.ppf(0.975, n - 1) * error)
+
+
+def with_surrogate_error(band: Band, unexplained: Array, n_runs: int) -> Band:
+    """Widen a surrogate's indices for the share of the variance that it misses.
+
+    The missed share could belong to any input or to none. It also perturbs the fitted effects,
+    as noise of that size would in a regression on `n_runs` points.
+    """
+    value = np.clip(band.value, 0.0, 1.0)
+    noise = 6 * np.sqrt(value * (1 - value) * unexplained / n_runs)
+    return Band(
+        band.value,
+        band.lower - unexplained * value - noise,
+        band.upper + unexplained * (1 - value) + noise,
+    )

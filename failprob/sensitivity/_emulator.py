@@ -1,0 +1,126 @@
+"""Gaussian processes for many outputs at once.
+
+Neighbouring outputs share correlation lengths and one factorisation, so a time series costs
+about as much as a few single outputs.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.linalg import LinAlgError, cholesky, lapack, solve_triangular
+
+from failprob._kriging._blocks import for_blocks
+from failprob._kriging._posterior import Posterior
+from failprob._typing import Array
+
+_OWN_FITS = 6
+_SHARED_FITS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Emulator:
+    """The mean `gp.trend(x) @ coefficients + gp.correlation(x) @ weights`, a column an output.
+
+    `gp` supplies the points, correlations and Cholesky factor; its own response is not used.
+    """
+
+    gp: Posterior
+    weights: Array
+    coefficients: Array
+    variance: Array
+    loo_residuals: Array
+    loo_std: Array
+
+    @classmethod
+    def of(cls, gp: Posterior) -> "Emulator":
+        """Wrap a fitted GP. The output is its response, less `y_offset` and over `y_scale`."""
+        return cls(
+            gp,
+            gp.weights[:, None],
+            gp.coefficients[:, None],
+            np.array([gp.variance]),
+            gp.loo_residuals[:, None] / gp.y_scale,
+            gp.loo_std[:, None] / gp.y_scale,
+        )
+
+    @classmethod
+    def sharing(cls, gp: Posterior, X: Array, Y: Array) -> "Emulator":
+        """Condition on the runs `X (n, d)`, `Y (n, k)` with the parameters of `gp`."""
+        if not np.array_equal(X, gp.X):
+            gp = _with_points(gp, X)
+        inverse = lapack.dtrtri(gp.cholesky, lower=True)[0]
+        basis, triangle = np.linalg.qr(solve_triangular(gp.cholesky, gp.trend(X), lower=True))
+        whitened = solve_triangular(gp.cholesky, Y, lower=True)
+        along = basis.T @ whitened
+        whitened -= basis @ along
+        weights = solve_triangular(gp.cholesky, whitened, lower=True, trans="T")
+        variance = (whitened**2).sum(axis=0) / (len(X) - len(along))
+        # Leave-one-out in closed form (Dubrule 1983).
+        full = np.einsum("ij,ij->j", inverse, inverse)
+        precision = np.maximum(full - ((inverse.T @ basis) ** 2).sum(axis=1), 1e-14 * full)[:, None]
+        coefficients = solve_triangular(triangle, along)
+        return cls(
+            gp, weights, coefficients, variance, weights / precision, np.sqrt(variance / precision)
+        )
+
+    def predict(self, X: Array) -> Array:
+        """Return the means, `(n, n_outputs)`."""
+        mean = self.gp.trend(X) @ self.coefficients
+
+        def work(rows: slice) -> None:
+            mean[rows] += self.gp.correlation(X[rows]) @ self.weights
+
+        for_blocks(len(X), len(self.weights), work)
+        return mean
+
+    def squared_error(self, X: Array) -> Array:
+        """Return each output's expected squared error over the points `X`.
+
+        The posterior variance is raised where leave-one-out shows it to be too confident.
+        """
+        std = replace(self.gp, variance=1.0, y_scale=1.0, weights=self.weights[:, 0])
+        relative = np.mean(std.predict_with_std(X)[1] ** 2) + self.gp.nugget - self.gp.jitter
+        surprise = np.mean((self.loo_residuals / np.maximum(self.loo_std, 1e-150)) ** 2, axis=0)
+        return self.variance * relative * np.maximum(surprise, 1.0)
+
+
+def _with_points(gp: Posterior, X: Array) -> Posterior:
+    matrix = gp.correlation(X, X)
+    nugget = max(gp.nugget, 1e-14 * len(X))
+    while True:
+        np.fill_diagonal(matrix, 1.0 + nugget)
+        try:
+            factor = cholesky(matrix, lower=True, check_finite=False)
+        except LinAlgError:
+            nugget *= 10
+        else:
+            jitter = gp.jitter + nugget - gp.nugget
+            return replace(gp, X=X, cholesky=factor, nugget=nugget, jitter=jitter)
+
+
+def output_batches(n_outputs: int) -> list[slice]:
+    """Return the runs of neighbouring outputs that share one set of GP parameters."""
+    n_batches = n_outputs if n_outputs <= _OWN_FITS else _SHARED_FITS
+    edges = np.linspace(0, n_outputs, n_batches + 1).round().astype(int)
+    return [slice(edges[i], edges[i + 1]) for i in range(n_batches)]
+
+
+def principal_components(Y: Array) -> tuple[Array, Array]:
+    """Return `scores, loadings` whose product misses under 1e-8 of a unit-variance column."""
+    if Y.shape[1] <= 1:
+        return Y, np.eye(Y.shape[1])
+    if Y.shape[1] > len(Y):
+        _, singular, loadings = np.linalg.svd(Y, full_matrices=False)
+        energy = singular**2
+    else:
+        energy, vectors = np.linalg.eigh(Y.T @ Y)
+        energy, loadings = energy[::-1], vectors.T[::-1]
+    loadings = loadings[np.cumsum(energy[::-1])[::-1] > 1e-8 * len(Y)]
+    return Y @ loadings.T, loadings
+
+
+def representative(Y: Array) -> Array:
+    """Return one response that holds the features of all the columns of `Y`."""
+    scores = principal_components(Y)[0]
+    # The square root lifts the small components, which would otherwise not shape the fit.
+    return (scores / np.sqrt(scores.std(axis=0))).sum(axis=1)

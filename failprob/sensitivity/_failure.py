@@ -1,0 +1,148 @@
+"""Which inputs matter for failure itself, rather than for the variance of the response."""
+
+from typing import Any
+
+import numpy as np
+
+from failprob._errors import InputError
+from failprob._random import RandomState, as_generator
+from failprob._typing import Array, Function
+from failprob.inputs._inputs import Inputs, require_inputs
+from failprob.models._counted import CountedModel
+from failprob.sensitivity._conditional import Copula, mean_of
+from failprob.sensitivity._failure_points import Margin, failure_points, resample, starting_spread
+from failprob.sensitivity._responses import count, others
+from failprob.sensitivity._result import Band, SensitivityResult, named
+
+_N_REPLICATES = 8
+_STEP = 1e-2
+_MAX_GRADIENTS = 2000
+
+
+def failure_importance(
+    surrogate: Any,
+    inputs: Inputs | None = None,
+    *,
+    n_samples: int = 16_000,
+    random_state: RandomState = None,
+) -> SensitivityResult:
+    """Rank the inputs by their part in failure, from a surrogate and with no solver run.
+
+    `importance` is each input's share of the squared unit normal to the limit state in standard
+    normal space, averaged over the failures. For a plane these are FORM's importance factors;
+    several failure regions count by their probabilities. `first_order` and `total` are the
+    indices of the indicator of failure. Intervals cover sampling, not the surrogate's error.
+
+    Parameters
+    ----------
+    surrogate : fitted EGRA or regressor, or function
+        Gives margins `(n,)` at physical points `(n, d)`, or `(n, n_outputs)` for several limit
+        states. It is called about a million times, so it must be cheap.
+    inputs : Inputs, optional
+        By default the surrogate's own.
+    n_samples : int
+        Points at each level of the search for failures.
+    random_state : int or Generator, optional
+
+    Examples
+    --------
+    >>> from failprob import Inputs, Normal
+    >>> inputs = Inputs({"R": Normal(mean=35, std=3), "S": Normal(mean=10, std=4)})
+    >>> result = failure_importance(lambda X: X[:, 0] - X[:, 1], inputs, random_state=0)
+    >>> round(result.importance["S"], 2)
+    0.64
+    """
+    if inputs is None and getattr(surrogate, "inputs", None) is None:
+        raise InputError("failure_importance needs inputs: this surrogate has none of its own.")
+    inputs = require_inputs(surrogate.inputs if inputs is None else inputs)
+    n = count("n_samples", n_samples, 100 * _N_REPLICATES, len(inputs)) // _N_REPLICATES
+    rng = as_generator(random_state)
+    model = CountedModel(_margins(surrogate), inputs.names, vector=True)
+    shape = model(inputs.mean[None]).shape
+    found = [
+        _analyse(lambda X, k=k: model(X).reshape(len(X), -1)[:, k], inputs, n, rng)  # type: ignore[misc]
+        for k in range(int(np.prod(shape)))
+    ]
+    varies = np.array([each is not None for each in found])
+    empty = Band(*np.empty((3, 3, len(inputs), 0)))
+    joined = Band.join([empty, *(each for each in found if each is not None)], axis=2)
+    kinds = ("first_order", "total", "importance")
+    bands = {kind: Band(*(part[i] for part in joined)) for i, kind in enumerate(kinds)}
+    fields = named(inputs.names, varies, len(shape) > 1, **bands)
+    if not varies.any():
+        fields.update(importance=None, importance_interval=None)
+    route = "resampling of the surrogate's failure points"
+    return SensitivityResult(
+        method="failure_importance",
+        **fields,
+        n_evaluations=0,
+        estimators={"first_order": route, "total": route},
+        converged=bool(varies.all()),
+        warnings=()
+        if varies.all()
+        else ("The surrogate was not found to both fail and survive, so importance is undefined.",),
+    )
+
+
+def importance_shares(g: Function, inputs: Inputs, U: Array, weights: Array) -> dict[str, float]:
+    """Return each input's share from failure points `U` (standard normal) and their weights."""
+    rows = resample(weights, min(len(U), _MAX_GRADIENTS))
+    copula = Copula.of(inputs)
+    shares = _shares(lambda Z: np.ravel(g(copula.to_x(Z))), copula.scores(U[rows]))
+    return dict(zip(inputs.names, shares.tolist(), strict=True))
+
+
+def _margins(surrogate: Any) -> Function:
+    if hasattr(surrogate, "classes_"):
+        raise InputError(
+            "failure_importance needs margins, and a classifier predicts labels. "
+            "Pass a function that is <= 0 where the classifier predicts failure."
+        )
+    return getattr(surrogate, "predict", surrogate)  # type: ignore[no-any-return]
+
+
+def _analyse(g: Function, inputs: Inputs, n: int, rng: np.random.Generator) -> Band | None:
+    """Return first-order indices, total indices and shares, `(3, d, 1)`."""
+    copula, d = Copula.of(inputs), len(inputs)
+    # The indicator's indices are those of its complement, so the rarer side is sampled.
+    flip = np.mean(np.asarray(g(inputs.sample(n, random_state=rng))) <= 0) > 0.5
+
+    def margin(Z: Array) -> Array:
+        # Beyond 8.5 lies no probability that counts, and a quantile may not be finite.
+        values = np.asarray(g(copula.to_x(np.clip(Z, -8.5, 8.5))))
+        return np.where(values == 0, 1.0, -values) if flip else values
+
+    def margin_in_u(U: Array) -> Array:
+        return margin(copula.scores(U))
+
+    spread = starting_spread(margin_in_u, d, n, rng)
+    estimates, probabilities = [], []
+    for _ in range(_N_REPLICATES):
+        U, p = failure_points(margin_in_u, d, n, spread, rng)
+        if p in (0, 1):
+            return None
+        Z = copula.scores(U[rng.permutation(len(U))[:500]])
+        fresh = copula.scores(rng.standard_normal(Z.shape))
+        kept = [(i,) for i in range(d)] + [others((i,), d) for i in range(d)]
+        still = np.array([np.mean(margin(copula.mix(Z, fresh, u)) <= 0) for u in kept])
+        estimates.append([(still[:d] - p) / (1 - p), (1 - still[d:]) / (1 - p), _shares(margin, Z)])
+        probabilities.append(p)
+    # A search that found more probability found more of the failure regions: a ratio estimate.
+    weights = (np.array(probabilities) / np.mean(probabilities))[:, None, None, None]
+    values = np.array(estimates)[..., None]
+    centre = np.mean(weights * values, axis=0)
+    return mean_of(centre + weights * (values - centre))
+
+
+def _shares(margin: Margin, Z: Array) -> Array:
+    base = margin(Z)
+    steps = np.eye(Z.shape[1])
+    with np.errstate(invalid="ignore"):
+        changes = np.column_stack([margin(Z + _STEP * step) - base for step in steps])
+        sloped = np.isfinite(changes).all(axis=1) & (np.abs(changes).max(axis=1) > 0)
+    if sloped.mean() > 0.5:
+        squares = (changes[sloped] / np.abs(changes[sloped]).max(axis=1, keepdims=True)) ** 2
+        return np.mean(squares / squares.sum(axis=1, keepdims=True), axis=0)
+    # A margin made of steps has no normal. For a plane, this moment gives the same shares.
+    excess = np.abs(np.mean(Z**2, axis=0) - 1)
+    return excess / excess.sum()

@@ -1,0 +1,132 @@
+"""What every sensitivity method returns."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from failprob._results import jsonable
+from failprob._typing import Array
+
+Z95 = 1.959964
+Index = float | Array
+Interval = tuple[Index, Index]
+
+
+@dataclass(frozen=True, eq=False)
+class MainEffect:
+    """The expected response when one input is fixed at `x`, with a 95 % band if there is one."""
+
+    x: Array
+    mean: Array
+    lower: Array | None = None
+    upper: Array | None = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class SensitivityResult:
+    """Shares of a response's variance, and how far to trust them.
+
+    An index is a float for one output, and an array with an entry for each output or time step
+    otherwise. It is NaN (null in JSON) where it is undefined, as for a constant output.
+
+    Attributes
+    ----------
+    method : str
+    first_order, total : dict
+        Name to index: Var(E[y | x]) / Var(y), and E[Var(y | all but x)] / Var(y).
+    first_order_interval, total_interval : dict
+        Name to the (lower, upper) ends of a 95 % interval.
+    n_evaluations : int
+        Solver runs that the result rests on.
+    estimators : dict
+        How "first_order" and "total" were computed.
+    converged : bool
+    warnings : tuple of str
+    n_failed_runs : int
+        Solver runs that gave no value.
+    outputs : tuple of str or None
+        Names of the entries of each index, where they are known.
+    shapley, shapley_interval : dict or None
+        Shapley effects, which sum to 1.
+    importance, importance_interval : dict or None
+        Each input's share in failure. The shares sum to 1.
+    main_effects : dict or None
+        Name to a curve with the fields `x`, `mean`, `lower` and `upper`.
+    """
+
+    method: str
+    first_order: dict[str, Index]
+    total: dict[str, Index]
+    first_order_interval: dict[str, Interval]
+    total_interval: dict[str, Interval]
+    n_evaluations: int
+    estimators: dict[str, str]
+    converged: bool = True
+    warnings: tuple[str, ...] = ()
+    n_failed_runs: int = 0
+    outputs: tuple[str, ...] | None = None
+    shapley: dict[str, Index] | None = None
+    shapley_interval: dict[str, Interval] | None = None
+    importance: dict[str, Index] | None = None
+    importance_interval: dict[str, Interval] | None = None
+    main_effects: dict[str, MainEffect] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields as strict JSON values."""
+        return jsonable(self)
+
+    def __repr__(self) -> str:
+        kinds = [k for k in ("first_order", "total", "shapley", "importance") if getattr(self, k)]
+        indices = "".join(f"{kind}={_brief(getattr(self, kind))}, " for kind in kinds)
+        return (
+            f"SensitivityResult(method={self.method!r}, {indices}"
+            f"n_evaluations={self.n_evaluations}, warnings={self.warnings})"
+        )
+
+
+Callback = Callable[[SensitivityResult], None]
+
+
+def _brief(indices: dict[str, Index]) -> str:
+    def show(index: Index) -> str:
+        return f"<{np.size(index)} values>" if np.ndim(index) else f"{index:.3f}"
+
+    return "{" + ", ".join(f"{name!r}: {show(index)}" for name, index in indices.items()) + "}"
+
+
+class Band(NamedTuple):
+    """Indices and the ends of their intervals, each `(n_names, n_outputs)`."""
+
+    value: Array
+    lower: Array
+    upper: Array
+
+    @classmethod
+    def around(cls, value: Array, half_width: Array) -> "Band":
+        return cls(value, value - half_width, value + half_width)
+
+    @classmethod
+    def join(cls, bands: Sequence["Band"], axis: int) -> "Band":
+        return cls(*(np.concatenate(parts, axis=axis) for parts in zip(*bands, strict=True)))
+
+    def complement(self) -> "Band":
+        return Band(1 - self.value, 1 - self.upper, 1 - self.lower)
+
+
+def named(names: Sequence[str], varies: Array, vector: bool, **bands: Band) -> dict[str, Any]:
+    """Return result fields from bands that cover only the outputs marked in `varies`."""
+
+    def by_name(values: Array) -> list[Index]:
+        full = np.full((len(names), len(varies)), np.nan)
+        # Noise can carry an estimate outside the range that every true index lies in.
+        full[:, varies] = np.clip(values, 0.0, 1.0)
+        return list(full) if vector else full[:, 0].tolist()
+
+    fields: dict[str, Any] = {}
+    for kind, band in bands.items():
+        value, lower, upper = map(by_name, band)
+        fields[kind] = dict(zip(names, value, strict=True))
+        fields[f"{kind}_interval"] = dict(zip(names, zip(lower, upper, strict=True), strict=True))
+    return fields

@@ -1,0 +1,116 @@
+"""Shapley effects by random orderings (Song, Nelson and Staum 2016; Goda 2021)."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from failprob._random import RandomState, as_generator
+from failprob._typing import Array, Function
+from failprob.inputs._inputs import Inputs, require_inputs
+from failprob.inputs._sampling import unit_points
+from failprob.models._counted import CountedModel
+from failprob.sensitivity import _responses
+from failprob.sensitivity._conditional import Copula
+from failprob.sensitivity._responses import Responses, others
+from failprob.sensitivity._result import Z95, Band, SensitivityResult
+
+_MIN_BLOCKS = 8
+
+
+def shapley(
+    g: Function, inputs: Inputs, *, n_samples: int = 4096, random_state: RandomState = None
+) -> SensitivityResult:
+    """Share the variance among inputs that may be correlated, so that the shares sum to 1.
+
+    First-order and total indices come with them. The cost is at most `n_samples * (3 d + 1)`
+    runs, so give an expensive model a surrogate first.
+
+    Parameters
+    ----------
+    g : function
+        Maps `(n, d)` physical points to `(n,)` or `(n, n_outputs)`.
+    inputs : Inputs
+    n_samples : int
+        Base points.
+    random_state : int or Generator, optional
+
+    Examples
+    --------
+    >>> from failprob import Inputs, Normal
+    >>> marginals = {"a": Normal(mean=0, std=1), "b": Normal(mean=0, std=1)}
+    >>> inputs = Inputs(marginals, correlation=[("a", "b", 0.5)])
+    >>> result = shapley(lambda X: 2 * X[:, 0] + X[:, 1], inputs, random_state=0)
+    >>> round(result.shapley["a"], 2)
+    0.66
+    """
+    inputs = require_inputs(inputs)
+    d = len(inputs)
+    n = _responses.count("n_samples", n_samples, _MIN_BLOCKS, (3 * d + 1) * d)
+    copula = Copula.of(inputs)
+    Z, order = _design(copula, n, as_generator(random_state))
+    # With few inputs, the orderings revisit points. Each is run once.
+    points, source = np.unique(Z.reshape(-1, d), axis=0, return_inverse=True)
+    model = CountedModel(g, inputs.names, vector=True)
+    y = _responses.run(model, inputs.names, copula.to_x(points))[source.ravel()]
+    keep, notes = _responses.complete(y, 3 * d + 1, _MIN_BLOCKS)
+    responses = Responses.of(y[keep])
+    order = order[keep[:: 3 * d + 1]]
+    route = "conditional sampling"
+    bands = _estimate(responses.values.reshape(len(order), 3 * d + 1, -1), order)
+    return SensitivityResult(
+        method="shapley",
+        **responses.fields(inputs.names, **bands),
+        n_evaluations=model.n_evaluations,
+        n_failed_runs=model.n_failed_runs,
+        estimators={"first_order": route, "total": route, "shapley": f"{route}, random orderings"},
+        warnings=(*notes, *responses.warnings),
+    )
+
+
+def _design(copula: Copula, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Return normal scores `(n, 3 d + 1, d)`, and each block's ordering of the inputs.
+
+    A block walks from B to A, keeping one more input of A at each step. Then come the points
+    that keep one input of A, and those that keep all but one.
+    """
+    d = len(copula.correlation)
+    unit = unit_points(n, 3 * d, "sobol", rng)
+    A, B = copula.scores(ndtri(unit[:, :d])), copula.scores(ndtri(unit[:, d : 2 * d]))
+    order = np.argsort(unit[:, 2 * d :], axis=1)
+    Z = np.empty((n, 3 * d + 1, d))
+    Z[:, 0], Z[:, d] = B, A
+    for i in range(d):
+        Z[:, d + 1 + i] = copula.mix(A, B, (i,))
+        Z[:, 2 * d + 1 + i] = copula.mix(A, B, others((i,), d))
+    rows = np.arange(n)
+    for step in range(2, d - 1):
+        kept, which = np.unique(np.sort(order[:, :step]), axis=0, return_inverse=True)
+        by_subset = np.split(np.argsort(which.ravel()), np.cumsum(np.bincount(which.ravel()))[:-1])
+        for subset, members in zip(kept, by_subset, strict=True):
+            Z[members, step] = copula.mix(A[members], B[members], tuple(subset))
+    if d > 1:
+        Z[:, 1], Z[:, d - 1] = Z[rows, d + 1 + order[:, 0]], Z[rows, 2 * d + 1 + order[:, -1]]
+    return Z, order
+
+
+def _estimate(values: Array, order: Array) -> dict[str, Band]:
+    n, d = order.shape
+    walk, alone, without = values[:, : d + 1], values[:, d + 1 : 2 * d + 1], values[:, 2 * d + 1 :]
+    b, a = walk[:, :1], walk[:, -1:]
+    # The gains of one walk sum to (a - b)^2 / 2, so the effects sum to exactly 1.
+    gains = (a - (walk[:, 1:] + walk[:, :-1]) / 2) * np.diff(walk, axis=1)
+    by_input = np.take_along_axis(gains, np.argsort(order, axis=1)[:, :, None], axis=1)
+    spread = (a**2 + b**2) / 2
+
+    def ratio(terms: Array, variance: Array) -> Band:
+        scale = np.where(variance.any(axis=0), variance.mean(axis=0), np.nan)
+        index = terms.mean(axis=0) / scale
+        error = (terms - index * variance).std(axis=0, ddof=1) / (scale * np.sqrt(n))
+        return Band.around(index, Z95 * error)
+
+    first, total = ratio(a * (alone - b), spread), ratio((a - without) ** 2 / 2, spread)
+    effects = ratio(by_input, (a - b) ** 2 / 2)
+    # Noise can make a small effect negative. Raising it to 0 must not break the sum.
+    shares = np.maximum(effects.value, 0.0)
+    shares /= shares.sum(axis=0)
+    effects = Band(shares, np.minimum(effects.lower, shares), np.maximum(effects.upper, shares))
+    return {"first_order": first, "total": total, "shapley": effects}
