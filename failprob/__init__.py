@@ -26,6 +26,8 @@ _HOMES = {
     "central_composite": "inputs._composite",
     "ReliabilityResult": "reliability._result",
     "GPRegressor": "estimators._gp",
+    "SobolScreener": "estimators._screener",
+    "FailureProbability": "pipelines._failure_probability",
     "ResponseSurface": "io._response_surface",
     "load_model": "io._model_file",
     "save_model": "io._model_file",

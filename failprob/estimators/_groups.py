@@ -16,8 +16,8 @@ def row_groups(X: Array) -> Labels:
     """Return a group number for each row, the same for all rows of a pick-freeze block.
 
     Rows are linked when they share a value, which finds blocks in any row order and after
-    columns were dropped or scaled. Rounded or gridded data would link every row to every other,
-    so stricter links are tried in turn: all values but one shared, then all.
+    columns were dropped or scaled. Rounded or gridded data would be linked into one great group,
+    so stricter links are then tried in turn: all values but one shared, then all.
     """
     X = X[:, np.ptp(X, axis=0) > 0]
     n, d = X.shape
@@ -30,7 +30,8 @@ def row_groups(X: Array) -> Labels:
     whole = tags.sum(axis=1)
     for keys in (codes.T, whole - tags.T):
         groups = _linked(keys, n)
-        if np.bincount(groups).max() <= max(n / 4, 1):
+        sizes = np.bincount(groups)[groups]
+        if sizes.max() <= min(n / 4, 3 * np.median(sizes)):
             return groups
     return _linked([whole], n)
 

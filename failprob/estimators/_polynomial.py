@@ -18,6 +18,10 @@ _MAX_CELLS = 100_000_000  # of the least-squares matrix: 800 MB
 _RANK_TOLERANCE = 1e-10
 
 
+class UnderdeterminedWarning(FailprobWarning):
+    """The runs do not fix every coefficient."""
+
+
 @dataclass(frozen=True)
 class Surface:
     """All that a fitted polynomial knows, in plain arrays.
@@ -58,8 +62,8 @@ class PolynomialSurface(RegressorMixin, BaseEstimator):
     Attributes
     ----------
     r2_, cv_r2_ : float
-        R2 of the fit, and of the leave-one-out predictions. `cv_r2_` is NaN when some run cannot
-        be left out because it alone fixes a coefficient.
+        R2 of the fit, and of the leave-one-out predictions. A run that alone fixes a coefficient
+        cannot be left out; `cv_r2_` is NaN when that is so for half of the runs.
     cv_predictions_ : ndarray of shape (n_samples,)
         Each run as predicted from all the others; NaN for a run that cannot be left out.
     noise_std_ : float
@@ -151,7 +155,7 @@ def _fit_surface(X: Array, y: Array, degree: int, interactions: bool) -> Surface
         warnings.warn(
             f"The {n} runs fix only {rank} of the polynomial's {n_terms} coefficients, so it is "
             "arbitrary between them. Add runs, or use interactions=False or degree=1.",
-            FailprobWarning,
+            UnderdeterminedWarning,
             stacklevel=3,
         )
     # Centred, so that the smallest solution of a deficient fit does not depend on y's offset.
@@ -177,6 +181,6 @@ def _fit_surface(X: Array, y: Array, degree: int, interactions: bool) -> Surface
 
 
 def _r2(residuals: Array, y: Array) -> float:
-    if np.isnan(residuals).any():
+    if np.isnan(residuals).mean() >= 0.5:
         return np.nan
-    return float(1 - np.mean(residuals**2) / np.var(y)) if np.ptp(y) > 0 else 1.0
+    return float(1 - np.nanmean(residuals**2) / np.var(y)) if np.ptp(y) > 0 else 1.0

@@ -1,0 +1,195 @@
+"""Drop inputs with a small total Sobol index (Jiang, Fu and Wu, section 2.3, step 1)."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator
+from sklearn.feature_selection import SelectorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from failprob._errors import FailprobWarning, InputError, suggest
+from failprob._kriging._fit import fit_posterior
+from failprob._typing import Array
+from failprob.inputs._inputs import Inputs, require_inputs
+from failprob.sensitivity import _exact, _pick_freeze
+
+_METHODS = ("auto", "pick_freeze", "gp")
+_GP_ROWS = 500
+_QUANTILES = 100
+_LEAST_R2 = 0.25
+_MUCH_VARIANCE = 0.25
+
+
+@dataclass(frozen=True)
+class _Indices:
+    method: str
+    total: Array
+    of_group: Callable[[list[int]], float]
+    doubt: str = ""
+
+
+class SobolScreener(SelectorMixin, BaseEstimator):
+    """Keep the inputs whose total Sobol index is large.
+
+    At least one input is kept. If the runs cannot rank the inputs, a threshold keeps them all,
+    with a warning. Indices are those of independent inputs: with correlation, two inputs that
+    stand in for each other would both look idle.
+
+    Parameters
+    ----------
+    threshold : float, default=0.05
+        The smallest total index to keep.
+    k : int, optional
+        Keep the k largest instead.
+    method : {"auto", "pick_freeze", "gp"}, default="auto"
+        "pick_freeze" is Jansen's estimator, and refuses a table that is no such design. "gp"
+        takes any table: the exact indices of a GP fitted to at most 500 + 5 d of its rows.
+        "auto" uses the first where it can.
+    inputs : Inputs, optional
+        The distributions for "gp". By default each column's own values, which suits random
+        samples; give them when the runs are spread in another way.
+
+    Attributes
+    ----------
+    total_indices_ : ndarray of shape (n_inputs,)
+        NaN if the response is constant.
+    dropped_variance_ : float
+        The share of the variance in which dropped inputs take part. From a pick-freeze design it
+        is the sum of their indices, an upper bound.
+    method_ : {"pick_freeze", "gp"}
+
+    Examples
+    --------
+    >>> X = np.random.default_rng(0).normal(size=(60, 4))
+    >>> screener = SobolScreener().fit(X, 2 * X[:, 0] + X[:, 2] ** 2 + 0.1 * X[:, 3])
+    >>> screener.get_feature_names_out().tolist(), screener.dropped_variance_ < 0.01
+    (['x0', 'x2'], True)
+    """
+
+    def __init__(
+        self,
+        threshold: float = 0.05,
+        *,
+        k: int | None = None,
+        method: str = "auto",
+        inputs: Inputs | None = None,
+    ) -> None:
+        self.threshold = threshold
+        self.k = k
+        self.method = method
+        self.inputs = inputs
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Rank the columns of X, (n_samples, n_inputs), for a response or labels, (n_samples,)."""
+        self._check_options()
+        points, targets = validate_data(self, X, y, dtype=float, ensure_min_samples=2)
+        indices = self._estimate(points, _as_numbers(targets))
+        self.method_, self.total_indices_ = indices.method, indices.total
+        self._nominal = points.mean(axis=0)
+        doubt = "the response does not vary" if np.isnan(indices.total).any() else indices.doubt
+        self._support = self._choose(np.nan_to_num(indices.total), doubt)
+        dropped = np.flatnonzero(~self._support).tolist()
+        self.dropped_variance_ = float(np.nan_to_num(indices.of_group(dropped))) if dropped else 0.0
+        if doubt:
+            action = "The choice among them is a guess." if dropped else "All are kept."
+            _warn(f"The inputs cannot be ranked, because {doubt}. {action}")
+        elif self.dropped_variance_ > _MUCH_VARIANCE:
+            _warn(
+                f"Screening dropped {self.dropped_variance_:.0%} of the variance. Keep more "
+                "inputs, with a lower threshold or a larger k."
+            )
+        return self
+
+    def inverse_transform(self, X: ArrayLike) -> Array:
+        """Return X with the dropped inputs put back at their means in the training runs."""
+        full = super().inverse_transform(X)
+        return np.where(self.get_support(), full, self._nominal)
+
+    def _get_support_mask(self) -> NDArray[np.bool_]:
+        check_is_fitted(self)
+        return self._support
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+    def _check_options(self) -> None:
+        if not isinstance(self.threshold, Real) or not 0 <= float(self.threshold) <= 1:
+            raise InputError(f"threshold must be from 0 to 1, not {self.threshold!r}.")
+        whole = isinstance(self.k, Integral) and not isinstance(self.k, bool)
+        if self.k is not None and not (whole and self.k >= 1):
+            raise InputError(f"k must be a whole number of at least 1 or None, not {self.k!r}.")
+        if not isinstance(self.method, str) or self.method not in _METHODS:
+            raise InputError(f"Unknown method {self.method!r}. {suggest(self.method, _METHODS)}")
+
+    def _estimate(self, X: Array, y: Array) -> _Indices:
+        marginals = self._marginals(X)
+        blocks = None if self.method == "gp" else _pick_freeze.find_blocks(X)
+        if blocks is not None:
+            total = _pick_freeze.total_indices(y[blocks], X.shape[1])
+            return _Indices("pick_freeze", total, lambda group: min(total[group].sum(), 1.0))
+        if self.method == "pick_freeze":
+            raise InputError(
+                "These runs are not a pick-freeze design: at least 8 blocks of a random point and, "
+                "for each input, that point with the input drawn again. Use method='gp'."
+            )
+        return _from_gp(X, y, marginals)
+
+    def _marginals(self, X: Array) -> list[Any]:
+        if self.inputs is None:
+            count = min(len(X), _QUANTILES)
+            nodes = np.quantile(X, (np.arange(count) + 0.5) / count, axis=0, method="hazen")
+            return [(column, np.ones(count)) for column in nodes.T]
+        inputs = require_inputs(self.inputs)
+        names = list(getattr(self, "feature_names_in_", inputs.names))
+        if len(names) != X.shape[1] or not set(names) <= set(inputs.names):
+            raise InputError(
+                f"The {X.shape[1]} columns of X do not match inputs: {', '.join(inputs.names)}."
+            )
+        return [inputs.marginals[name] for name in names]
+
+    def _choose(self, total: Array, doubt: str) -> NDArray[np.bool_]:
+        ranks = np.argsort(np.argsort(-total, kind="stable"))
+        if self.k is not None:
+            return ranks < self.k
+        return (total >= self.threshold) | (ranks == 0) | bool(doubt)
+
+
+def _from_gp(X: Array, y: Array, marginals: list[Any]) -> _Indices:
+    n, d = X.shape
+    rows = np.sort(np.random.default_rng(0).permutation(n)[: _GP_ROWS + 5 * d])
+    gp = fit_posterior(X[rows], y[rows], noise="fit")
+    doubt = ""
+    # With so few runs, length scales can be found that cross-validate well by chance.
+    if n < 2 * d + 2:
+        doubt = f"{n} runs are too few for {d} inputs"
+    elif (r2 := gp.r2(gp.loo_residuals)) < _LEAST_R2:
+        doubt = f"a GP explains too little of the response (leave-one-out R2 {r2:.2f})"
+    return _Indices(
+        "gp",
+        _exact.total_indices(gp, marginals),
+        lambda group: _exact.total_indices(gp, marginals, [group])[0],
+        doubt,
+    )
+
+
+def _as_numbers(y: NDArray[Any]) -> Array:
+    try:
+        return y.astype(float)
+    except ValueError:
+        labels, codes = np.unique(y, return_inverse=True)
+    if len(labels) > 2:
+        raise InputError(f"y must hold numbers or two labels, and it holds {len(labels)} labels.")
+    return codes.astype(float)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, FailprobWarning, stacklevel=3)
