@@ -1,0 +1,121 @@
+"""From a surrogate and its error to a result: sample, widen, check, and say what to doubt."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtri
+
+from failprob._typing import Array
+from failprob.inputs._inputs import Inputs
+from failprob.pipelines._check import plan_check
+from failprob.pipelines._error_model import ErrorModel, Field
+from failprob.pipelines._interval import failed_run_shares, with_surrogate_error
+from failprob.reliability._result import Estimate, ReliabilityResult
+
+_WIDE = 2.0
+
+
+class Assessment:
+    """The estimate as it takes shape. `X` holds all runs, and `crashed` those with no value."""
+
+    def __init__(
+        self,
+        error: ErrorModel,
+        inputs: Inputs,
+        X: Array,
+        crashed: NDArray[np.bool_],
+        rng: np.random.Generator,
+    ) -> None:
+        self._error, self._inputs, self._rng = error, inputs, rng
+        self._X, self._crashed = X, crashed
+        self.notes, self._doubts = list(error.notes), list(error.doubts)
+        self._history: list[Estimate] = []
+        self._covered = False
+
+    def sample(self, method: Callable[[Field], ReliabilityResult]) -> None:
+        """Apply a reliability method to the surrogate."""
+        self._sampled = method(self._error.margin)
+        interval = self._sampled.pf_interval
+        if interval is not None and self._error.reach is not None:
+            interval = with_surrogate_error(interval, self._error, self._inputs, self._rng)
+            self._covered = True
+        self._history.append(Estimate(len(self._X), self._sampled.pf, interval))
+
+    def check(self, verdicts: Field, n: int) -> None:
+        """Spend true runs. `verdicts` gives 1 for a failure, 0 for none and NaN for no value."""
+        before, sampling = self._history[-1], self._sampled.pf_interval
+        assert before.pf_interval is not None
+        assert sampling is not None
+        plan = plan_check(self._error, self._inputs, n, self._rng)
+        outcomes = verdicts(plan.X)
+        lost = np.isnan(outcomes)
+        self._X, self._crashed = np.vstack([self._X, plan.X]), np.append(self._crashed, lost)
+        pf, interval = plan.correct(
+            before.pf, sampling, np.where(lost, plan.predicted, outcomes > 0)
+        )
+        if self._covered and not before.pf_interval[0] <= pf <= before.pf_interval[1]:
+            self._doubts.append(
+                f"The check runs moved Pf from {before.pf:.3g} to {pf:.3g}, outside the "
+                "surrogate's own interval, so the surrogate misses something. Add them to its runs."
+            )
+        self._covered = True
+        self._history.append(Estimate(len(self._X), pf, interval))
+
+    def result(self, policy: str) -> ReliabilityResult:
+        """Return the result, under a policy for runs that gave no value."""
+        if self._crashed.any():
+            self._history[-1] = self._with_failed_runs(self._history[-1], policy)
+        last = self._history[-1]
+        doubts = [*self._doubts, *self._too_wide(last)]
+        return replace(
+            self._sampled,
+            pf=last.pf,
+            pf_interval=last.pf_interval,
+            beta=self._sampled.beta if last.pf == self._sampled.pf else float(-ndtri(last.pf)),
+            n_evaluations=last.n_evaluations,
+            n_failed_runs=int(self._crashed.sum()),
+            converged=self._sampled.converged and not doubts and self._bounded(),
+            warnings=(*self._sampled.warnings, *doubts, *self._left_out(), *self.notes),
+            includes_surrogate_error=self._covered,
+            history=tuple(self._history),
+        )
+
+    def _bounded(self) -> bool:
+        return self._covered or self._sampled.pf_interval is None
+
+    def _with_failed_runs(self, estimate: Estimate, policy: str) -> Estimate:
+        safe, failing, factor = failed_run_shares(
+            self._error.margin, self._X, self._crashed, self._inputs, self._rng
+        )
+        reading = "count as failures" if policy == "fail" else "were left out"
+        self.notes.append(
+            f"{self._crashed.sum()} of {len(self._X)} runs gave no value and {reading}, as do the "
+            "points nearest to them. The interval allows for their being safe or failures."
+        )
+        pf, interval = min(estimate.pf + safe * (policy == "fail"), 1.0), estimate.pf_interval
+        if interval is not None:
+            interval = max(interval[0] - factor * failing, 0), min(interval[1] + factor * safe, 1)
+        return replace(estimate, pf=pf, pf_interval=interval)
+
+    def _too_wide(self, estimate: Estimate) -> list[str]:
+        if not self._covered or estimate.pf_interval is None or not self._sampled.converged:
+            return []
+        low, high = estimate.pf_interval
+        if estimate.pf / _WIDE <= low and high <= estimate.pf * _WIDE:
+            return []
+        return [
+            f"The surrogate is too rough to fix Pf within a factor of {_WIDE:g} ({low:.2g} to "
+            f"{high:.2g}). Add runs near the limit state, spend some on n_check, or use EGRA."
+        ]
+
+    def _left_out(self) -> list[str]:
+        if self._covered:
+            return []
+        if self._sampled.pf_interval is None:
+            return ["This method gives no interval, so the surrogate's error is not known."]
+        return [
+            "The interval leaves out the surrogate's error, which may be far larger. Measuring it "
+            "takes n_resamples above 0 and runs to spare, or n_check."
+        ]

@@ -1,0 +1,245 @@
+"""Train a surrogate on runs that exist, and sample it for the failure probability."""
+
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.utils import Tags, get_tags
+from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
+
+from failprob._errors import InputError, ModelError, suggest
+from failprob._random import RandomState, as_generator
+from failprob._typing import Array, Function
+from failprob.inputs._inputs import Inputs, require_inputs
+from failprob.pipelines._assessment import Assessment
+from failprob.pipelines._error_model import (
+    ErrorModel,
+    classification_error,
+    has_posterior,
+    regression_error,
+)
+from failprob.pipelines._margin import Coding, Margin, fit_noting
+from failprob.pipelines._resampling import refit_folds
+from failprob.pipelines._surrogate import as_fitted, dropped_inputs, seeded_clone, steps_of
+from failprob.reliability._limit_state import fraction, whole_number
+from failprob.reliability._registry import METHODS, run_method
+
+_SAMPLES = 100_000
+
+
+class FailureProbability(MetaEstimatorMixin, BaseEstimator):
+    """P(g <= 0) from a surrogate, with an interval that covers the surrogate's error.
+
+    Parameters
+    ----------
+    surrogate : estimator
+        Any regressor, classifier or Pipeline. It is cloned, and sees X in physical units.
+    inputs : Inputs
+    method : {"importance", "monte_carlo", "lhs", "subset", "form", "amv"}, default="importance"
+        How the surrogate is sampled. The last two give no interval.
+    n_samples : int, optional
+        Samples of the surrogate: 100,000 by default, and the method's own default for "subset"
+        or with `target_cov`.
+    target_cov : float, optional
+        Sample until the sampling error has this coefficient of variation.
+    n_resamples : int, default=10
+        Refits, each without one fold of the runs, that measure the error of any surrogate but a
+        `GPRegressor`. With 0 the interval covers the sampling alone, and the result says so.
+    g : callable, optional
+        The true model, for `n_check`. If its `on_failure` is "fail" or "skip", a NaN in y marks
+        a run that gave no value.
+    n_check : int, default=0
+        Runs of `g` to spend where the surrogate is in doubt. They correct the estimate, and give
+        it an interval that rests on them.
+    failure_label : optional
+        Which of two labels in y means failure. By default True, or 1 of 0 and 1. Other numbers
+        are margins, which are labelled for a classifier.
+    random_state : int, Generator or None
+
+    Attributes
+    ----------
+    result_ : ReliabilityResult
+    surrogate_ : estimator
+        The fitted clone, which `predict` and `score` use.
+    dropped_inputs_ : tuple of str
+        Inputs that a feature selector dropped. For a regressor, the estimate adds back as much
+        of their effect as its residuals show.
+
+    Examples
+    --------
+    >>> from failprob import Inputs, Normal, PolynomialSurface
+    >>> inputs = Inputs({"R": Normal(mean=5, std=0.8), "S": Normal(mean=3, std=0.6)})
+    >>> X = inputs.sample(100, random_state=0)
+    >>> model = FailureProbability(PolynomialSurface(), inputs=inputs, random_state=0)
+    >>> round(model.fit(X, X[:, 0] - X[:, 1]).result_.beta, 1)
+    2.0
+    """
+
+    def __init__(
+        self,
+        surrogate: Any,
+        *,
+        inputs: Inputs,
+        method: str = "importance",
+        n_samples: int | None = None,
+        target_cov: float | None = None,
+        n_resamples: int = 10,
+        g: Function | None = None,
+        n_check: int = 0,
+        failure_label: Any = None,
+        random_state: RandomState = None,
+    ) -> None:
+        self.surrogate = surrogate
+        self.inputs = inputs
+        self.method = method
+        self.n_samples = n_samples
+        self.target_cov = target_cov
+        self.n_resamples = n_resamples
+        self.g = g
+        self.n_check = n_check
+        self.failure_label = failure_label
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Fit to runs X, (n_samples, n_inputs), and their margins or labels y, (n_samples,).
+
+        A DataFrame's columns are matched to the inputs by name.
+        """
+        self._check_options()
+        rng, policy = as_generator(self.random_state), getattr(self.g, "on_failure", "stop")
+        table, values, crashed = self._read(X, y, policy)
+        inputs = self._distributions(table)
+        columns = self._columns(inputs)
+        points = table[:, np.argsort(columns)]
+        coding = Coding.of(self.surrogate, values, self.failure_label)
+        self.surrogate_ = seeded_clone(self.surrogate, rng)
+        notes = fit_noting(
+            self.surrogate_, as_fitted(self, table[~crashed]), coding.targets(values)
+        )
+        dropped = sorted(int(columns[j]) for j in dropped_inputs(self.surrogate_, len(inputs)))
+        self.dropped_inputs_ = tuple(inputs.names[j] for j in dropped)
+        margin = Margin(self.surrogate_, coding, columns).graded(points)
+        error = self._error_model(margin, points[~crashed], values, inputs, dropped, rng)
+        assessment = Assessment(error, inputs, points, crashed, rng)
+        assessment.notes += [*coding.notes, *notes, *self._screening_notes()]
+        assessment.sample(lambda g: run_method(self.method, g, inputs, **self._sampling(rng)))
+        if self.n_check and self.g is not None:
+            assessment.check(coding.verdicts(self.g, inputs.names), int(self.n_check))
+        self.result_ = assessment.result(policy)
+        return self
+
+    def predict(self, X: ArrayLike) -> NDArray[Any]:
+        """Return the surrogate's predictions, shape (n_samples,)."""
+        check_is_fitted(self)
+        return self.surrogate_.predict(as_fitted(self, validate_data(self, X, reset=False)))
+
+    def score(self, X: ArrayLike, y: ArrayLike) -> float:
+        """Return the surrogate's own score, for y of the kind that `fit` was given."""
+        check_is_fitted(self)
+        features = as_fitted(self, validate_data(self, X, reset=False))
+        return self.surrogate_.score(features, np.asarray(y) <= 0 if self._labelled else y)
+
+    @property
+    def classes_(self) -> NDArray[Any]:
+        """A classifier's labels."""
+        return self.surrogate_.classes_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags, inner = super().__sklearn_tags__(), get_tags(self.surrogate)
+        tags.estimator_type, tags.regressor_tags = inner.estimator_type, inner.regressor_tags
+        if inner.classifier_tags is not None:
+            tags.classifier_tags = replace(
+                inner.classifier_tags, multi_class=False, multi_label=False
+            )
+        tags.target_tags.required = True
+        return tags
+
+    def __sklearn_clone__(self) -> Self:
+        # The model is shared: a copy would split its journal and its count of runs.
+        params = self.get_params(deep=False)
+        return type(self)(
+            **{name: v if name == "g" else clone(v, safe=False) for name, v in params.items()}
+        )
+
+    def _check_options(self) -> None:
+        if not all(hasattr(self.surrogate, name) for name in ("fit", "predict", "get_params")):
+            raise InputError(f"surrogate must be an estimator, not {self.surrogate!r:.60}.")
+        if not isinstance(self.method, str) or self.method not in METHODS:
+            raise InputError(f"Unknown method {self.method!r}. {suggest(self.method, METHODS)}")
+        if self.n_samples is not None:
+            whole_number("n_samples", self.n_samples)
+        if self.target_cov is not None:
+            fraction("target_cov", self.target_cov)
+        if whole_number("n_resamples", self.n_resamples, 0) in (1, 2):
+            raise InputError(f"n_resamples must be 0 or at least 3, not {self.n_resamples}.")
+        if whole_number("n_check", self.n_check, 0) and not callable(self.g):
+            raise InputError("n_check needs the true model: give g.")
+        if self.n_check and self.method in ("form", "amv"):
+            raise InputError(f"n_check needs a sampling method, not {self.method!r}.")
+
+    def _read(self, X: Any, y: Any, policy: str) -> tuple[Array, NDArray[Any], NDArray[np.bool_]]:
+        """Return all points, the values of those that have one, and which have none."""
+        crashed = None
+        if policy != "stop" and np.asarray(y).dtype.kind == "f":
+            crashed = np.isnan(column_or_1d(y))
+            if crashed.all():
+                raise ModelError(f"All {len(crashed)} runs of the model failed.")
+            y = np.where(crashed, 0.0, column_or_1d(y))
+        table, values = validate_data(self, X, y, dtype=float, ensure_min_samples=2)
+        if values.dtype == object:
+            values = np.array(values.tolist())
+        crashed = np.zeros(len(table), dtype=bool) if crashed is None else crashed
+        return table, values[~crashed], crashed
+
+    def _distributions(self, table: Array) -> Inputs:
+        return require_inputs(self.inputs)
+
+    def _columns(self, inputs: Inputs) -> NDArray[np.intp]:
+        """Return which input each column of X is."""
+        names = list(getattr(self, "feature_names_in_", inputs.names))
+        unknown = [name for name in names if name not in inputs.names]
+        if unknown:
+            raise InputError(
+                f"Column {unknown[0]!r} is not an input. {suggest(unknown[0], inputs.names)}"
+            )
+        if self.n_features_in_ != len(inputs):
+            raise InputError(
+                f"X has {self.n_features_in_} columns for the {len(inputs)} inputs: "
+                f"{', '.join(inputs.names)}."
+            )
+        return np.array([inputs.names.index(name) for name in names])
+
+    def _error_model(
+        self,
+        margin: Margin,
+        X: Array,
+        y: NDArray[Any],
+        inputs: Inputs,
+        dropped: list[int],
+        rng: np.random.Generator,
+    ) -> ErrorModel:
+        coding, refits = margin.coding, None
+        self._labelled = coding.kind == "margins"
+        if self.n_resamples and not has_posterior(margin.model):
+            refits = refit_folds(margin, X, coding.targets(y), int(self.n_resamples), rng)
+        if coding.kind == "regression":
+            return regression_error(margin, X, y.astype(float), refits, inputs, dropped)
+        return classification_error(margin, coding.failed(y), refits)
+
+    def _sampling(self, rng: np.random.Generator) -> dict[str, Any]:
+        own_default = self.method == "subset" or self.target_cov is not None
+        n_samples = self.n_samples or (None if own_default else _SAMPLES)
+        return {"n_samples": n_samples, "target_cov": self.target_cov, "random_state": rng}
+
+    def _screening_notes(self) -> list[str]:
+        if not self.dropped_inputs_:
+            return []
+        names = ", ".join(self.dropped_inputs_[:12]) + ", ..." * (len(self.dropped_inputs_) > 12)
+        shares = [getattr(step, "dropped_variance_", None) for step in steps_of(self.surrogate_)]
+        share = next((f" ({s:.1%} of the variance)" for s in shares if s is not None), "")
+        return [
+            f"Screening dropped {names}{share}. The interval allows for the effect seen in the "
+            "runs, but an input that matters only further out in its tail would raise Pf unseen."
+        ]

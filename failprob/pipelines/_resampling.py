@@ -1,0 +1,74 @@
+"""Refit a surrogate without each fold of the runs, for held-out predictions and a jackknife."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+from sklearn.base import clone
+
+from failprob._typing import Array
+from failprob.estimators._classifier import LimitStateClassifier
+from failprob.estimators._groups import Labels, deal_folds, row_groups
+from failprob.estimators._polynomial import UnderdeterminedWarning
+from failprob.pipelines._margin import Margin
+from failprob.pipelines._surrogate import final_step
+
+
+@dataclass(frozen=True)
+class Refits:
+    """The refitted surrogates, and each run's margin by the one that did not see it (or NaN)."""
+
+    margins: list[Margin]
+    held_out: Array
+    groups: Labels
+
+
+def refit_folds(
+    margin: Margin, X: Array, y: NDArray[Any], n_folds: int, rng: np.random.Generator
+) -> Refits | None:
+    """Return the refits, or None if the runs are too few for most of them."""
+    groups = row_groups(X)
+    n_groups = int(groups.max()) + 1
+    n_folds = min(n_folds, n_groups)
+    if n_folds < 3:
+        return None
+    folds = deal_folds(groups, rng.random(n_groups)[groups], n_folds)
+    template, margins, held_out = _template(margin.model), [], np.full(len(X), np.nan)
+    for fold in range(n_folds):
+        held = folds == fold
+        model = _try_fit(template, margin.features(X[~held]), y[~held])
+        if model is not None and len(getattr(model, "classes_", "ab")) == 2:
+            margins.append(replace(margin, model=model))
+            held_out[held] = margins[-1](X[held])
+    return Refits(margins, held_out, groups) if len(margins) > max(n_folds / 2, 2) else None
+
+
+def jackknife_factor(estimates: Array) -> float:
+    """Return the factor that gives a 95 % interval, from the refits' probabilities."""
+    if not estimates.any():
+        return 1.0
+    k, logs = len(estimates), np.log(np.maximum(estimates, 1e-3 * estimates.max()))
+    return float(np.exp(stdtrit(k - 1, 0.975) * np.sqrt((k - 1) * logs.var())))
+
+
+def _template(model: Any) -> Any:
+    """Return an unfitted copy that keeps what its searches chose, which would be slow to repeat."""
+    model = getattr(model, "best_estimator_", model)
+    template, tuned = clone(model), final_step(model)
+    if isinstance(tuned, LimitStateClassifier) and type(final_step(template)) is type(tuned):
+        final_step(template).set_params(C=tuned.C_, gamma=tuned.gamma_)
+    return template
+
+
+def _try_fit(template: Any, X: Any, y: NDArray[Any]) -> Any:
+    with warnings.catch_warnings():
+        # The fit to all the runs has said what there is to say.
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("error", UnderdeterminedWarning)
+        try:
+            return clone(template).fit(X, y)
+        except (ValueError, UnderdeterminedWarning):  # Too few rows, or one class.
+            return None
