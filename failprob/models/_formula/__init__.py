@@ -1,0 +1,1 @@
+"""Formulas: parsed here and evaluated node by node, so that they can never run other code."""

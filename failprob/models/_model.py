@@ -1,0 +1,165 @@
+"""A chain at work: the functions of an (n, d) array that the methods call."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from failprob._errors import ModelError
+from failprob._typing import Array
+from failprob.models._chain import ALIVE, Chain, Values, formula_value
+from failprob.models._formula._tree import Node
+from failprob.models._log import RunLog, labels
+from failprob.models._runs._job import Job, Point
+from failprob.models._runs._journal import encode
+from failprob.models._runs._runner import Runner
+
+# Every named value of a block is in memory at once.
+_CELLS_A_BLOCK = 4_000_000
+
+Extract = Callable[[Values, int], dict[str, Array]]
+
+
+class Model:
+    """Evaluates a chain through a runner, and logs every point."""
+
+    def __init__(self, chain: Chain, runner: Runner) -> None:
+        self.chain = chain
+        self.runner = runner
+        self.log = RunLog(chain.variables, chain.outputs, bounded=not chain.has_solver)
+
+    @property
+    def n_new(self) -> int:
+        return self.runner.n_new
+
+    @property
+    def n_reused(self) -> int:
+        return self.runner.n_reused
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        found = [text for known in self.runner.identities.values() for text in known.warnings]
+        found += [
+            f"{job.label} is given no input, so all of its runs are the same. Write a value as "
+            "{{name}} in a template or an argument."
+            for job in self.chain.jobs
+            if job.waits and not job.inputs
+        ]
+        if self.runner.first_failure:
+            found.append(f"The first failed run: {self.runner.first_failure}")
+        return tuple(found)
+
+    def evaluate(self, X: ArrayLike) -> dict[str, Array]:
+        """Return each output of the chain, with shape (n,) or (n, n_steps)."""
+        values = self.values(np.atleast_2d(np.asarray(X, dtype=float)))
+        return {name: values[name].T for name in self.chain.outputs}
+
+    def values(self, X: Array) -> Values:
+        values = self.chain.evaluate(X, self._solve)
+        self.log.add(X, values)
+        return values
+
+    def _solve(self, job: Job, points: list[Point], X: Array) -> list[Point | None]:
+        origins = [dict(zip(self.chain.variables, row, strict=True)) for row in X.tolist()]
+        return self.runner.solve(job, points, origins)
+
+    def stored_values(self) -> tuple[Array, Values]:
+        """Return the points at which the journal has every solver step, and the values there."""
+        journal, names = self.runner.journal, self.chain.variables
+        points = []
+        if journal and self.chain.has_solver:
+            points = journal.points(self.runner.identity(self.chain.jobs[-1]).key)
+        rows = dict.fromkeys(tuple(p[n] for n in names) for p in points if p.keys() >= set(names))
+        X = np.array(list(rows), dtype=float).reshape(len(rows), len(names))
+        unknown: set[bytes] = set()
+
+        def look_up(job: Job, points: list[Point], X: Array) -> list[Point | None]:
+            found = [self.runner.stored(job, encode(point)) for point in points]
+            unknown.update(x.tobytes() for x, run in zip(X, found, strict=True) if run is None)
+            return [run.outputs if run else None for run in found]
+
+        self.chain.evaluate(X, look_up)
+        X = X[np.array([x.tobytes() not in unknown for x in X], dtype=bool)]
+        return X, self.chain.evaluate(X, look_up)
+
+    def limit_state(self, condition: str) -> "Quantity":
+        """Return g, which is <= 0 where `condition` holds."""
+        margin = self.chain.margin(condition)
+        return Quantity(self, lambda values, n: {"margin": _margin(margin, values, n)})
+
+    def system(self, condition: str) -> "System | None":
+        """Return the condition as failure modes, if it is a tree of minima and maxima."""
+        modes = self.chain.modes(condition)
+        if modes is None:
+            return None
+
+        def extract(values: Values, n: int) -> dict[str, Array]:
+            for name, node in modes.helpers.items():
+                values[name] = formula_value(node, values, n)
+            return {f"mode {i}": _margin(node, values, n) for i, node in enumerate(modes.margins)}
+
+        return System(Quantity(self, extract), modes.cut_sets)
+
+    def response(self, names: Sequence[str]) -> "Quantity":
+        """Return the function that gives these values: (n,) for one number, else (n, k)."""
+        self.chain.require(names)
+        return Quantity(self, lambda values, n: {x: formula_value(x, values, n) for x in names})
+
+
+def _margin(node: Node, values: Values, n: int) -> Array:
+    margin = formula_value(node, values, n)
+    # A series fails if any of its steps does.
+    return margin.min(axis=0) if margin.ndim == 2 else margin
+
+
+class Quantity:
+    """A function of (n, d) points, with the attributes that the methods look for."""
+
+    def __init__(self, model: Model, extract: Extract) -> None:
+        self._model = model
+        self._extract = extract
+        self.on_failure = model.runner.on_failure
+        self.n_workers = model.runner.n_workers if model.chain.has_solver else 1
+        self.labels: list[str] = []
+
+    def __call__(self, X: ArrayLike) -> Array:
+        points = np.atleast_2d(np.asarray(X, dtype=float))
+        size = max(1000, _CELLS_A_BLOCK // len(self._model.chain.names))
+        blocks = [points[start : start + size] for start in range(0, max(len(points), 1), size)]
+        return np.concatenate([self._table(self._model.values(block)) for block in blocks])
+
+    def stored_runs(self) -> tuple[Array, Array]:
+        X, values = self._model.stored_values()
+        y = self._table(values)
+        usable = ~np.isnan(y).any(axis=tuple(range(1, y.ndim))) | (self.on_failure != "stop")
+        return X[usable], y[usable]
+
+    def _table(self, values: Values) -> Array:
+        alive = values[ALIVE]
+        found = self._extract(values, len(alive))
+        names = [label for name, value in found.items() for label in labels(name, value)]
+        if not alive.any() and self.labels:
+            table = np.full((len(alive), len(self.labels)), np.nan)
+        else:
+            if self.labels and names != self.labels:
+                raise ModelError("A series has another length in some runs.")
+            if alive.any():
+                self.labels = names
+            table = np.where(alive, np.vstack(list(found.values())), np.nan).T
+        return table[:, 0] if table.shape[1] == 1 else table
+
+    def __sklearn_clone__(self) -> Self:
+        return self
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        return self
+
+
+@dataclass(frozen=True)
+class System:
+    """`g` gives (n, n_modes) margins. Failure is all the modes of any one cut set <= 0."""
+
+    g: Quantity
+    cut_sets: list[list[int]]

@@ -1,0 +1,1 @@
+"""Expensive runs: what one is, where it runs, and the journal that keeps it."""

@@ -1,0 +1,112 @@
+"""What every expensive step has in common, and one run of it."""
+
+import errno
+import hashlib
+import json
+import time
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from failprob._errors import ModelError
+from failprob.models._runs._sources import Sources
+
+Point = dict[str, Any]
+"""The inputs or the outputs of one run, by name. Each is a number or a list of numbers."""
+
+DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+"""These say nothing about the model, so they stop the study whatever the policy."""
+
+
+class RunFailed(ModelError):
+    """A run gave no usable value. It is `transient` if the cause lay outside the model."""
+
+    def __init__(self, reason: str, folder: Path | None = None, transient: bool = False) -> None:
+        super().__init__(reason)
+        self.folder = folder
+        self.transient = transient
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to carry out a run. `folder` holds the runs' folders; None is the temporary one."""
+
+    retries: int = 0
+    folder: Path | None = None
+    keep_folders: bool = False
+    token: str = field(default_factory=lambda: uuid.uuid4().hex)
+    """Marks the processes of one batch, so that they can be stopped together."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished run: its outputs, or why there are none."""
+
+    outputs: Point | None
+    error: str = ""
+    attempts: int = 1
+    """Zero if the failure says nothing about the model, so that a resumed study tries again."""
+    seconds: float = 0.0
+    folder: Path | None = None
+
+    def explain(self) -> str:
+        where = f"\nIts files and logs are in {self.folder}" if self.folder else ""
+        return self.error + where
+
+
+@dataclass(eq=False, kw_only=True)
+class Job(ABC):
+    """A step that runs one point at a time. It is pickled to reach other processes."""
+
+    label: str
+    inputs: tuple[str, ...]
+    outputs: tuple[str, ...]
+    sources: Sources = field(default_factory=Sources)
+    timeout: float | None = None
+
+    waits = False
+    """Whether a run only waits for another process, so that a thread is enough."""
+
+    @abstractmethod
+    def definition(self) -> Any:
+        """Return, as JSON values, all but the files that decides what a run gives."""
+
+    @abstractmethod
+    def run(self, point: Point, settings: Settings) -> Point:
+        """Return the outputs at one point, or raise `ModelError`."""
+
+    def check_runnable(self) -> None:  # noqa: B027
+        """Refuse a job that cannot start on this machine."""
+
+    def watched(self, skip: Collection[str]) -> dict[str, str]:
+        """Return digests of what the job refers to, and may either read or write."""
+        return self.sources.watched_digests(skip)
+
+    def accept_change(self, name: str, before: str | None, *, first_run: bool) -> str | None:
+        """Take a watched thing that changed as the job's own output; return any warning."""
+        return self.sources.accept_change(name, before, first_run=first_run)
+
+    def by_value(self) -> list[Any]:
+        """Return the modules that another machine cannot import."""
+        return []
+
+
+def digest_of(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def attempt(job: Job, point: Point, settings: Settings) -> Outcome:
+    """Run one point, and again after a failure as often as the settings allow."""
+    start = time.perf_counter()
+    for number in range(1, settings.retries + 2):
+        try:
+            outputs = job.run(point, settings)
+        except ModelError as error:
+            failure = error if isinstance(error, RunFailed) else RunFailed(str(error))
+        else:
+            return Outcome(outputs, attempts=number, seconds=time.perf_counter() - start)
+    attempts = 0 if failure.transient else number
+    return Outcome(None, str(failure), attempts, time.perf_counter() - start, failure.folder)

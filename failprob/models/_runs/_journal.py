@@ -1,0 +1,209 @@
+"""The SQLite file that keeps every finished run."""
+
+import errno
+import json
+import sqlite3
+import threading
+import weakref
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from failprob._errors import InputError
+from failprob.models._runs._job import Outcome, Point
+
+VERSION = 1
+_APPLICATION = 0x66707262  # "fprb"
+_SCHEMA = f"""
+BEGIN IMMEDIATE;
+CREATE TABLE IF NOT EXISTS runs (
+    id INTEGER PRIMARY KEY,
+    model TEXT NOT NULL,
+    inputs TEXT NOT NULL,
+    point TEXT NOT NULL,
+    status TEXT NOT NULL CHECK (status IN ('done', 'failed', 'asked')),
+    outputs TEXT,
+    error TEXT,
+    attempts INTEGER,
+    timeout REAL,
+    seconds REAL,
+    finished TEXT,
+    UNIQUE (model, inputs)
+);
+CREATE TABLE IF NOT EXISTS written (step TEXT, name TEXT, PRIMARY KEY (step, name));
+PRAGMA application_id = {_APPLICATION};
+PRAGMA user_version = {VERSION};
+COMMIT;
+"""
+_STORE = """
+INSERT INTO runs
+    (model, inputs, point, status, outputs, error, attempts, timeout, seconds, finished)
+VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, datetime('now'))
+ON CONFLICT (model, inputs) DO UPDATE SET
+    status = excluded.status, outputs = excluded.outputs, error = excluded.error,
+    attempts = excluded.attempts, timeout = excluded.timeout, seconds = excluded.seconds,
+    finished = excluded.finished
+WHERE excluded.status = 'done' OR status != 'done'
+"""
+_SELECT = "SELECT id, model, inputs, status, outputs, error, attempts, timeout FROM runs WHERE "
+_RESERVE_BYTES = 2**19
+# Waiting for the disk guards against a power cut. It is not worth it for a run that is quicker.
+_WORTH_A_SYNC = 0.05
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A row of the journal. `outcome` is None while the run is only asked for."""
+
+    id: int
+    model: str
+    inputs: str
+    outcome: Outcome | None
+    timeout: float | None
+
+
+def encode(point: Point) -> str:
+    """Return the text under which a point is stored. It keeps every bit of each number."""
+    return json.dumps(point, sort_keys=True)
+
+
+class Journal:
+    """Each write is a transaction of its own, so processes on one machine can share a file."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.full: OSError | None = None
+        """Set once a write has needed the space held in reserve. No new run should start."""
+        self._reserve = path.with_name(path.name + "-reserve")
+        self._lock = threading.RLock()
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with self._guarded():
+            self._db = sqlite3.connect(path, 60, isolation_level=None, check_same_thread=False)
+            self.close = weakref.finalize(self, _close, self._db, self._reserve)
+            try:
+                self._prepare()
+            except BaseException:
+                self.close()
+                raise
+
+    def _prepare(self) -> None:
+        application, version, n_tables = self._db.execute(
+            "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
+            "FROM pragma_application_id, pragma_user_version"
+        ).fetchone()
+        if n_tables and application != _APPLICATION:
+            raise InputError(f"{self.path} is another program's database, not a journal of runs.")
+        if version > VERSION:
+            raise InputError(
+                f"{self.path} is a journal of version {version}, and this failprob reads up to "
+                f"{VERSION}. Upgrade failprob."
+            )
+        self._db.execute("PRAGMA journal_mode = WAL")
+        if not n_tables:
+            self._db.executescript(_SCHEMA)
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            with self._lock:
+                yield
+        except sqlite3.OperationalError as error:
+            reason = f"The journal cannot be used ({error}); is the disk full? Its runs are safe"
+            raise OSError(errno.EIO, reason, str(self.path)) from None
+        except sqlite3.DatabaseError as error:
+            raise InputError(
+                f"{self.path} is damaged or is not a journal of runs ({error}). It was left as it "
+                "is: move it away to start again."
+            ) from None
+
+    def _read(self, query: str, *arguments: Any) -> list[Any]:
+        with self._guarded():
+            return self._db.execute(query, arguments).fetchall()
+
+    def _write(self, query: str, rows: Sequence[Sequence[Any]], *, sync: bool = True) -> None:
+        try:
+            self._commit(query, rows, sync)
+        except OSError as error:
+            # What has been paid for still goes in, in the space that was held for this.
+            self.full = error
+            self._reserve.unlink(missing_ok=True)
+            with self._lock, suppress(sqlite3.Error):
+                self._db.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+            self._commit(query, rows, sync)
+
+    def _commit(self, query: str, rows: Sequence[Sequence[Any]], sync: bool) -> None:
+        with self._guarded():
+            self._db.execute(f"PRAGMA synchronous = {'FULL' if sync else 'NORMAL'}")
+            with self._db:
+                self._db.execute("BEGIN IMMEDIATE")
+                self._db.executemany(query, rows)
+
+    def reserve(self) -> None:
+        """Hold some space, so that the runs under way when the disk fills can still be stored."""
+        self.full = None
+        if not self._reserve.exists():
+            try:
+                self._reserve.write_bytes(bytes(_RESERVE_BYTES))
+            except OSError as error:
+                if error.errno != errno.EFBIG:
+                    self._reserve.unlink(missing_ok=True)
+                    raise OSError(error.errno, error.strerror, str(self.path)) from None
+
+    def find(self, model: str, inputs: str) -> Entry | None:
+        return _entry(self._read(_SELECT + "model = ? AND inputs = ?", model, inputs))
+
+    def by_id(self, number: int) -> Entry | None:
+        return _entry(self._read(_SELECT + "id = ?", number))
+
+    def asked(self, model: str) -> list[Entry]:
+        """Return the runs that were asked for or told, rather than run here."""
+        rows = self._read(_SELECT + "model = ? AND coalesce(seconds, 0) = 0 ORDER BY id", model)
+        return [entry for row in rows if (entry := _entry([row]))]
+
+    def points(self, model: str) -> list[Point]:
+        """Return the values of the study's variables that led to each finished run."""
+        query = "SELECT point FROM runs WHERE model = ? AND status != 'asked' ORDER BY id"
+        return [json.loads(text) for (text,) in self._read(query, model)]
+
+    def store(
+        self, model: str, inputs: str, point: Point, outcome: Outcome, timeout: float | None
+    ) -> None:
+        if outcome.outputs is None:
+            error = outcome.explain().encode(errors="replace").decode()
+            found = ("failed", None, error)
+        else:
+            found = ("done", encode(outcome.outputs), None)  # type: ignore[assignment]
+        row = (model, inputs, encode(point), *found, outcome.attempts, timeout, outcome.seconds)
+        self._write(_STORE, [row], sync=not 0 < outcome.seconds < _WORTH_A_SYNC)
+
+    def ask(self, model: str, points: dict[str, Point]) -> list[Entry]:
+        """Give a number to each run that is wanted. A run keeps its number."""
+        self._write(
+            "INSERT OR IGNORE INTO runs (model, inputs, point, status) VALUES (?, ?, ?, 'asked')",
+            [(model, inputs, encode(point)) for inputs, point in points.items()],
+        )
+        return [entry for inputs in points if (entry := self.find(model, inputs))]
+
+    def written(self, step: str) -> set[str]:
+        """Return the names of the files and values that the step was seen to change."""
+        return {name for (name,) in self._read("SELECT name FROM written WHERE step = ?", step)}
+
+    def mark_written(self, step: str, names: set[str], old_model: str, new_model: str) -> None:
+        self._write("INSERT OR IGNORE INTO written VALUES (?, ?)", [(step, n) for n in names])
+        self._write("UPDATE OR IGNORE runs SET model = ? WHERE model = ?", [(new_model, old_model)])
+
+
+def _entry(rows: list[Any]) -> Entry | None:
+    if not rows:
+        return None
+    number, model, inputs, status, outputs, error, attempts, timeout = rows[0]
+    outcome = Outcome(json.loads(outputs or "null"), error or "", attempts or 0)
+    return Entry(number, model, inputs, None if status == "asked" else outcome, timeout)
+
+
+def _close(db: sqlite3.Connection, reserve: Path) -> None:
+    with suppress(OSError):
+        reserve.unlink()
+    db.close()

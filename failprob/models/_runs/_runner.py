@@ -1,0 +1,160 @@
+"""Get the outputs of a batch: from the journal if it has them, else by running the solver."""
+
+import json
+import uuid
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from failprob._errors import ModelError
+from failprob.models._command._process import stop_runs
+from failprob.models._runs._by_hand import HandJob, RunsNeeded
+from failprob.models._runs._cluster import Parcel, count_threads, run_on_cluster
+from failprob.models._runs._identity import Identity
+from failprob.models._runs._job import Job, Outcome, Point, Settings
+from failprob.models._runs._journal import Journal, encode
+from failprob.models._runs._local import Finished, run_here
+
+Policy = Literal["stop", "fail", "skip"]
+
+
+def count_workers(asked: int | None, client: Any) -> int:
+    """Return the runs at a time: as asked, or a cluster's threads, or with -1 the cores."""
+    if asked is not None and asked > 0:
+        return asked
+    if client is not None:
+        return max(1, count_threads(client))
+    if asked is None:
+        return 1
+    from joblib import cpu_count
+
+    return cpu_count()
+
+
+@dataclass(eq=False, kw_only=True)
+class Runner:
+    """Only this process writes to the journal, and does so as each run ends."""
+
+    journal: Journal | None = None
+    settings: Settings = field(default_factory=Settings)
+    on_failure: Policy = "stop"
+    n_workers: int = 1
+    client: Any = None
+    by_hand: bool = False
+    n_new: int = 0
+    n_reused: int = 0
+    first_failure: str | None = None
+    identities: dict[Job, Identity] = field(default_factory=dict)
+    _parcels: dict[Job, Parcel] = field(default_factory=dict)
+    _counted: set[int] = field(default_factory=set)
+
+    def identity(self, job: Job) -> Identity:
+        if job not in self.identities:
+            self.identities[job] = Identity(job, self.journal)
+        return self.identities[job]
+
+    def stored(self, job: Job, inputs: str) -> Outcome | None:
+        """Return the stored outcome, unless it is a failure that deserves another try."""
+        entry = self.journal.find(self.identity(job).key, inputs) if self.journal else None
+        if entry is None or entry.outcome is None:
+            return None
+        if entry.outcome.outputs is not None:
+            return entry.outcome
+        tried_as_hard = entry.outcome.attempts > self.settings.retries
+        tried_as_hard &= entry.timeout is None or (job.timeout or float("inf")) <= entry.timeout
+        final = tried_as_hard or self.by_hand or isinstance(job, HandJob)
+        # After a stop the user mends the cause, such as a licence, and starts again.
+        return entry.outcome if final and self.on_failure != "stop" else None
+
+    def solve(
+        self, job: Job, points: Sequence[Point], origins: Sequence[Point]
+    ) -> list[Point | None]:
+        """Return the outputs at each point, or None for a failed run that the policy allows.
+
+        `origins` are the values of the study's variables that led to the points.
+        """
+        texts = [encode(point) for point in points]
+        outcomes: dict[str, Outcome] = {}
+        missing: dict[str, Point] = {}
+        for text, origin in zip(texts, origins, strict=True):
+            if text in outcomes or text in missing:
+                continue
+            if outcome := self.stored(job, text):
+                outcomes[text] = outcome
+                self.n_reused += self._is_first(job, text, outcome)
+            else:
+                missing[text] = origin
+        if missing and self.by_hand and self.journal:
+            raise RunsNeeded(job, self.journal.ask(self.identity(job).key, missing))
+        if missing:
+            outcomes |= self._run(job, missing)
+        return [outcomes[text].outputs for text in texts]
+
+    def _is_first(self, job: Job, inputs: str, outcome: Outcome) -> bool:
+        """Note a run, and tell whether it is met for the first time."""
+        if outcome.outputs is None and self.first_failure is None:
+            self.first_failure = _failure(job, inputs, outcome)
+        before = len(self._counted)
+        self._counted.add(hash((job.label, inputs)))
+        return len(self._counted) > before
+
+    def _run(self, job: Job, origins: dict[str, Point]) -> dict[str, Outcome]:
+        texts, identity = list(origins), self.identity(job)
+        settings = replace(self.settings, token=uuid.uuid4().hex)
+        outcomes: dict[str, Outcome] = {}
+        errors: list[Exception] = []
+        if self.journal:
+            self.journal.reserve()
+        with closing(self._start(job, texts, settings, errors)) as finished:
+            try:
+                # After an error, the runs under way still finish and are stored.
+                for number, outcome in finished:
+                    if isinstance(outcome, Exception):
+                        errors.append(outcome)
+                        continue
+                    outcomes[texts[number]] = outcome
+                    errors += self._keep(job, texts[number], origins[texts[number]], outcome)
+            except BaseException:
+                stop_runs(settings.token)
+                raise
+        identity.review(force=True)
+        if errors:
+            raise errors[0]
+        return outcomes
+
+    def _start(
+        self, job: Job, texts: list[str], settings: Settings, errors: list[Exception]
+    ) -> Finished:
+        points = [json.loads(text) for text in texts]
+        if self.client is None or isinstance(job, HandJob):
+            job.check_runnable()
+            return run_here(job, points, settings, self.n_workers, lambda: bool(errors))
+        if job not in self._parcels:
+            self._parcels[job] = Parcel.of(job, self.identity(job).written)
+        parcel = self._parcels[job]
+        return run_on_cluster(
+            self.client, parcel, points, settings, self.n_workers, lambda: bool(errors)
+        )
+
+    def _keep(self, job: Job, inputs: str, origin: Point, outcome: Outcome) -> list[Exception]:
+        """Store a run, and return the reasons to start no more."""
+        identity = self.identity(job)
+        identity.review()
+        self.n_new += 1
+        self._is_first(job, inputs, outcome)
+        if self.journal:
+            self.journal.store(identity.key, inputs, origin, outcome, job.timeout)
+            if self.journal.full:
+                return [self.journal.full]
+        if outcome.outputs is None and self.on_failure == "stop":
+            advice = "Mend the model, allow retries, or set on_failure to 'fail' or 'skip'."
+            return [ModelError(f"{_failure(job, inputs, outcome)}\n{advice}")]
+        return []
+
+
+def _failure(job: Job, inputs: str, outcome: Outcome) -> str:
+    point = ", ".join(f"{name}={value!r}"[:2000] for name, value in json.loads(inputs).items())
+    where = f" at {point}" if point else ""
+    times = f" {outcome.attempts} times" if outcome.attempts > 1 else ""
+    return f"{job.label} failed{times}{where}: {outcome.explain()}"
