@@ -23,6 +23,7 @@ _HOMES = {
     "Weibull": "inputs._families",
     "Truncated": "inputs._marginal",
     "Inputs": "inputs._inputs",
+    "Solver": "models._solver",
     "central_composite": "inputs._composite",
     "ReliabilityResult": "reliability._result",
     "GPRegressor": "estimators._gp",
@@ -33,6 +34,7 @@ _HOMES = {
     "save_model": "io._model_file",
     "LimitStateClassifier": "estimators._classifier",
     "PolynomialSurface": "estimators._polynomial",
+    "run_study": "ui._run_study",
     "EGRA": "pipelines._egra._estimator",
 }
 _SUBPACKAGES = ("reliability", "sensitivity")

@@ -1,0 +1,63 @@
+"""What MLflow is told about a finished run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from failprob.reliability._result import ReliabilityResult
+from failprob.study._folder import REPORT, RESULT, RUNS, STUDY
+from failprob.study._methods._base import Metrics
+from failprob.study._runner import Run
+from failprob.study._tracking import Record
+
+_PARAMS = ("seed", "constants", "correlation", "failure", "response", "analysis", "execution")
+
+
+def run_record(run: Run, name: str = "") -> Record:
+    study, outcome = run.study, run.outcome
+    resolved = study.resolved()
+    params = {key: resolved[key] for key in _PARAMS if key in resolved}
+    params["variables"] = {key: describe(entry) for key, entry in study.spec.variables.items()}
+    files = [run.folder / file for file in (STUDY, RESULT, RUNS, REPORT)]
+    return Record(
+        name=name or f"{study.method.name}, seed {study.seed}",
+        params={"method": study.method.name, **params},
+        metrics=[*outcome.metrics, *_metrics(outcome.result)],
+        files=[file for file in files if file.exists()],
+        tags={"mlflow.source.name": str(study.source.path), "folder": str(run.folder.resolve())},
+        started=run.started,
+        ended=run.ended,
+        model=outcome.model,
+        model_input=(study.inputs.names, study.inputs.sample(3, random_state=0)),
+    )
+
+
+def describe(variable: Mapping[str, Any]) -> str:
+    """Return a study's entry for a variable as `normal(mean=0, std=1)`."""
+    parameters = ", ".join(f"{key}={value}" for key, value in variable.items() if key != "dist")
+    return f"{variable['dist']}({parameters})"
+
+
+def _metrics(result: Any) -> Metrics:
+    """Step by solver runs. The result comes last, as the value that MLflow lists for the run."""
+    n = result.n_evaluations
+    if not isinstance(result, ReliabilityResult):
+        return [(0, {"n_evaluations": n})]
+    final = {
+        "beta": result.beta,
+        "cov": result.cov,
+        "n_evaluations": n,
+        "n_failed_runs": result.n_failed_runs,
+        "converged": result.converged,
+        **{f"importance.{name}": share for name, share in (result.importance or {}).items()},
+    }
+    # An unfinished search has no estimate, and its last trial must not be listed as one.
+    history = result.history if result.pf >= 0 else ()
+    curve = [
+        (entry.n_evaluations, _estimate(entry)) for entry in history if entry.n_evaluations < n
+    ]
+    return [*curve, (n, _estimate(result) | final)]
+
+
+def _estimate(estimate: Any) -> dict[str, float | None]:
+    low, high = estimate.pf_interval or (None, None)
+    return {"pf": estimate.pf, "pf_lower": low, "pf_upper": high}

@@ -1,0 +1,76 @@
+"""Validate with pydantic, and put its first complaint in a user's words at the right key."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, TypeVar, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from failprob._errors import suggest
+from failprob.study._places import KeyPath, PlacedError
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+_WANTED = {
+    **dict.fromkeys(("dict_type", "model_type", "model_attributes_type"), "keys with values"),
+    **dict.fromkeys(("list_type", "tuple_type"), "a list"),
+    **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "a whole number"),
+    **dict.fromkeys(("float_type", "float_parsing"), "a number"),
+    **dict.fromkeys(("bool_type", "bool_parsing"), "true or false"),
+    "string_type": "text",
+}
+
+
+def validate(schema: type[Schema], data: Any) -> Schema:
+    try:
+        return schema.model_validate(data)
+    except ValidationError as error:
+        faults = error.errors()
+    # A misspelt key is also a missing one, and the misspelling is the better thing to hear of.
+    fault: Any = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
+    path = _in_data(data, fault["loc"])
+    # A value that may have several types has one fault for each.
+    alike = [f for f in faults if f["type"] != "missing" and _in_data(data, f["loc"]) == path]
+    raise PlacedError(_message(schema, fault, alike), path)
+
+
+def _message(schema: type[BaseModel], fault: Any, alike: Sequence[Any]) -> str:
+    kind, place, given = fault["type"], fault["loc"], fault["input"]
+    if kind == "extra_forbidden":
+        known = _keys(schema, place[:-1])
+        return f"unknown key '{place[-1]}'. {suggest(place[-1], known) if known else ''}".strip()
+    if kind == "missing" and isinstance(place[-1], str):
+        return f"the key '{place[-1]}' is missing."
+    if kind not in _WANTED and not fault["msg"].startswith("Input should be "):
+        return fault["msg"].removeprefix("Value error, ").rstrip(".") + (
+            "" if fault["msg"].endswith("?") else "."
+        )
+    wanted = [_WANTED.get(f["type"], f["msg"].removeprefix("Input should be ")) for f in alike]
+    if "a number" in wanted:
+        wanted = [text for text in wanted if text != "a whole number"]
+    found = "an empty value" if given is None else f"{given!r:.60}"
+    return f"must be {' or '.join(dict.fromkeys(wanted))}, not {found}."
+
+
+def _in_data(data: Any, location: Sequence[str | int]) -> KeyPath:
+    """Drop the parts of pydantic's location that name a union's branch or a missing key."""
+    path: KeyPath = ()
+    for part in location:
+        in_list = isinstance(data, list) and isinstance(part, int) and part < len(data)
+        if in_list or (isinstance(data, dict) and part in data):
+            data, path = data[part], (*path, part)
+    return path
+
+
+def _keys(schema: type[BaseModel], location: Sequence[str | int]) -> list[str]:
+    schemas = [schema]
+    for part in location:
+        fields = [s.model_fields[part] for s in schemas if part in s.model_fields]
+        schemas = [inner for f in fields for inner in _schemas_in(f.annotation)] or schemas
+    return [f.alias or name for s in schemas for name, f in s.model_fields.items()]
+
+
+def _schemas_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    for argument in get_args(annotation):
+        yield from _schemas_in(argument)
+    if not get_args(annotation) and isinstance(annotation, type):
+        yield from [annotation] if issubclass(annotation, BaseModel) else []

@@ -1,0 +1,121 @@
+"""The report of a finished study."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from failprob._typing import Array
+from failprob.models._chain import Formula, formula_value
+from failprob.reliability._result import ReliabilityResult
+from failprob.study._load import Study
+from failprob.study._records import describe
+from failprob.study._runner import Run
+from failprob.ui._report import _reliability_figures as figures
+from failprob.ui._report._page import (
+    Html,
+    code,
+    facts,
+    figure,
+    page,
+    paragraph,
+    section,
+    table,
+    warning_list,
+)
+from failprob.ui._wording import headline, interval_scope
+from failprob.ui.figures._validation import predicted_vs_observed
+
+
+def study_report(run: Run) -> str:
+    study, result = run.study, run.outcome.result
+    if isinstance(result, ReliabilityResult):
+        question = f"Probability that {study.spec.failure}"
+        blocks = list(_reliability(run, result))
+    else:
+        from failprob.ui._report import _sensitivity
+
+        question = f"Sensitivity of {', '.join(study.responses)}"
+        blocks = [warning_list(result.warnings), *_sensitivity.blocks(result), *_validation(run)]
+    blocks += [_inputs(study, result), section("The study as run", code(study.resolved_text()))]
+    return page(study.name, f"{question}, by {study.method.name} with seed {study.seed}", blocks)
+
+
+def _reliability(run: Run, result: ReliabilityResult) -> Iterator[Html]:
+    yield facts(headline(result))
+    yield warning_list(result.warnings)
+    yield section(
+        "The estimate against solver runs",
+        paragraph(interval_scope(result)),
+        figure(figures.convergence(result)),
+    )
+    shares = result.importance or _importance_on_surrogate(run)
+    yield section(
+        "Which inputs drive failure",
+        figure(figures.importance(shares))
+        if shares
+        else paragraph("This run did not find enough failures to tell."),
+    )
+    yield from _limit_state(run, result)
+    yield from _validation(run)
+
+
+def _importance_on_surrogate(run: Run) -> dict[str, float] | None:
+    if run.outcome.predict is None:
+        return None
+    from failprob.sensitivity._failure import failure_importance
+
+    return failure_importance(
+        run.outcome.predict, run.study.inputs, n_samples=4000, random_state=run.study.seed
+    ).importance
+
+
+def _limit_state(run: Run, result: ReliabilityResult) -> Iterator[Html]:
+    study, outcome = run.study, run.outcome
+    if len(study.inputs) != 2 or outcome.runs is None:
+        return
+    margins = {"Surrogate's limit state": outcome.predict, "True limit state": _free_margin(study)}
+    drawn = {name: margin for name, margin in margins.items() if margin is not None}
+    notes = [] if drawn else ["The limit state is not drawn, since that would cost solver runs."]
+    if len(outcome.runs[0]) < result.n_evaluations:
+        notes.append(f"{len(outcome.runs[0]):,} of the {result.n_evaluations:,} runs are shown.")
+    plot = figures.limit_state(study.inputs, outcome.runs, drawn, result.design_point)
+    yield section("The limit state and the sampled points", *map(paragraph, notes), figure(plot))
+
+
+def _free_margin(study: Study) -> Callable[[Array], Array] | None:
+    """Return the true margin if it is all formulas, which cost nothing to draw."""
+    chain = study.chain
+    if not all(isinstance(step, Formula) for step in chain.steps):
+        return None
+    node = chain.margin(study.failure)
+    return lambda X: formula_value(node, chain.evaluate(X, lambda *_: []), len(X))
+
+
+def _validation(run: Run) -> Iterator[Html]:
+    if run.outcome.cross_validation is None:
+        return
+    observed, predicted = map(np.asarray, run.outcome.cross_validation)
+    text = "Each run is predicted by a surrogate that was not given it."
+    if not run.study.responses:
+        known = np.isfinite(observed) & np.isfinite(predicted)
+        right = ((observed <= 0) == (predicted <= 0))[known]
+        text += (
+            f" {right.sum():,} of {known.sum():,} fall on the right side of the limit state;"
+            " runs placed very near it can fall on either."
+        )
+    plot = predicted_vs_observed(observed, predicted, response=(*run.study.responses, "margin")[0])
+    yield section("Cross-validation of the surrogate", paragraph(text), figure(plot))
+
+
+def _inputs(study: Study, result: Any) -> Html:
+    point = getattr(result, "design_point", None)
+    columns = {
+        "Input": list(study.inputs.names),
+        "Distribution": [describe(entry) for entry in study.spec.variables.values()],
+        "Mean": [f"{value:.5g}" for value in study.inputs.mean],
+        "Std": [f"{value:.5g}" for value in study.inputs.std],
+    }
+    if point:
+        columns["Most probable failure point"] = [f"{point[n]:.5g}" for n in study.inputs.names]
+    return section("Inputs", table(list(columns), zip(*columns.values(), strict=True)))
