@@ -174,7 +174,7 @@ def _conditioning_matters(posterior: Posterior) -> bool:
     # Any very smooth response gives a tiny rcond. The jitter absorbs that, and the std covers it.
     if posterior.nugget > posterior.jitter:
         return False
-    if np.abs(posterior.fit_residuals).max() > 1e-3 * posterior.y_scale:
+    if np.abs(posterior.fit_residuals).max() > 1e-2 * posterior.y_scale:
         return True
     points = (posterior.X - posterior.x_offset) / posterior.x_scale
     return bool(KDTree(points).query(points, k=2, distance_upper_bound=1e-4)[0][:, 1].min() < 1e-4)

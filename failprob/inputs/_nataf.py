@@ -29,7 +29,7 @@ def pearson_matrix(correlation: Any, names: tuple[str, ...]) -> Array:
         matrix = np.empty(0)
     if matrix.shape != (len(names), len(names)):
         raise InputError(
-            f"correlation must be a list of (name, name, r) or a {len(names)} x {len(names)} matrix."
+            f"correlation must be (name, name, r) triples or a {len(names)} x {len(names)} matrix."
         )
     if not (np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1)):
         raise InputError("A correlation matrix must be symmetric, with ones on its diagonal.")

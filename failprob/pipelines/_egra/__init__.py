@@ -1,0 +1,1 @@
+"""Efficient global reliability analysis: a surrogate that chooses its own solver runs."""

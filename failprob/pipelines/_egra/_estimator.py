@@ -1,0 +1,271 @@
+"""EGRA as a scikit-learn estimator: the options, the loop, and asking and telling."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
+from sklearn.exceptions import NotFittedError
+
+from failprob._errors import InputError, ModelError
+from failprob._kriging._blocks import single_blas_thread
+from failprob._random import RandomState
+from failprob._typing import Array, Function
+from failprob.inputs._inputs import Inputs
+from failprob.models._counted import CountedModel, describe_point
+from failprob.pipelines._egra._conclusion import conclude
+from failprob.pipelines._egra._learner import Learner
+from failprob.pipelines._egra._options import Plan, read_options
+from failprob.pipelines._egra._system import combine
+from failprob.reliability._result import Callback, Estimate, ReliabilityResult
+
+# Of runs that come in bulk, the last few are learnt one by one, as tests of the surrogate.
+_TESTS = 3
+
+
+class EGRA(BaseEstimator):
+    """Efficient global reliability analysis: P(g <= 0) from a surrogate that picks its own runs.
+
+    Parameters
+    ----------
+    g : callable, optional
+        Maps `(n, d)` physical points to `(n,)` margins. Not needed for `ask` and `tell`.
+    inputs : Inputs
+    surrogate : regressor or Pipeline, optional
+        Must have `predict(X, return_std=True)`. By default, a GP that also learns its trend and a
+        warp of the margin.
+    preset : {"default", "published"}
+        "published" is the method of Bichon et al. as NESSUS sets it.
+    system : "series", "parallel" or list of lists of int, optional
+        g returns `(n, n_modes)` margins, each with a surrogate of its own. The system fails where
+        all the modes of any one list are <= 0.
+    max_evaluations : int, optional
+        The most runs to ask for; runs that you give are free. By default 150, and 5 more for each
+        input beyond ten (published: its first design and 300).
+    tolerance : float, optional
+        The expected misclassified probability to stop at, as a share of Pf: 0.03. Published: the
+        expected feasibility, in standard deviations of the response: 1e-5.
+    n_initial : int, optional
+        Runs in the first design: max(8, d + 3). Published: (d + 1)(d + 2) / 2.
+    bounds : float or mapping of name to (lower, upper), optional
+        Where runs may be made: a half-width in u (8; published: 5), or physical bounds.
+    batch_size : int, optional
+        Runs to ask for at once. By default, the number of workers of `g`, or 1.
+    sampling : {"importance", "monte_carlo", "lhs"}, optional
+        How to sample the final surrogate. By default, importance sampling to a c.o.v. under 1 %.
+    n_samples : int, optional
+        The size of that sample.
+    random_state : int, Generator or None
+    callback : callable, optional
+        Called with the estimate after each batch of runs.
+
+    Attributes
+    ----------
+    result_ : ReliabilityResult
+        Its interval covers the surrogate's error and the sampling error; `history` has each step.
+    X_, y_ : ndarray of shape (n, d), (n,)
+        Every run and its margin (NaN where the run failed).
+    cv_predictions_ : ndarray of shape (n,) or None
+        Each margin as the other runs predict it (NaN for a run that was not learnt from).
+
+    Examples
+    --------
+    >>> from failprob import Normal
+    >>> inputs = Inputs({"R": Normal(mean=5, std=0.8), "S": Normal(mean=2, std=0.6)})
+    >>> egra = EGRA(lambda X: X[:, 0] - X[:, 1], inputs=inputs, random_state=0).fit()
+    >>> round(egra.result_.beta, 1), egra.result_.converged
+    (3.0, True)
+    """
+
+    def __init__(
+        self,
+        g: Function | None = None,
+        inputs: Inputs | None = None,
+        *,
+        surrogate: Any = None,
+        preset: str = "default",
+        system: Any = None,
+        max_evaluations: int | None = None,
+        tolerance: float | None = None,
+        n_initial: int | None = None,
+        bounds: Any = None,
+        batch_size: int | None = None,
+        sampling: str | None = None,
+        n_samples: int | None = None,
+        random_state: RandomState = None,
+        callback: Callback | None = None,
+    ) -> None:
+        self.g = g
+        self.inputs = inputs
+        self.surrogate = surrogate
+        self.preset = preset
+        self.system = system
+        self.max_evaluations = max_evaluations
+        self.tolerance = tolerance
+        self.n_initial = n_initial
+        self.bounds = bounds
+        self.batch_size = batch_size
+        self.sampling = sampling
+        self.n_samples = n_samples
+        self.random_state = random_state
+        self.callback = callback
+
+    def __sklearn_clone__(self) -> Self:
+        # A deep copy of the model or the callback would split its counters and its journal.
+        shared = {"g": self.g, "callback": self.callback}
+        own = {k: v for k, v in self.get_params(deep=False).items() if k not in shared}
+        return type(self)(**shared, **clone(own, safe=False))
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_plan") and bool(self._learner.surrogates)
+
+    @property
+    def _learner(self) -> Learner:
+        return self._plan.learner
+
+    def _start(self) -> None:
+        self._plan: Plan = read_options(self)
+        self._history: list[Estimate] = []
+        self._asked = 0
+        self._result: ReliabilityResult | None = None
+        self.n_features_in_ = len(self._learner.inputs)
+
+    def fit(self, X: ArrayLike | None = None, y: ArrayLike | None = None) -> Self:
+        """Run the model until the estimate converges or the budget is spent.
+
+        `X` of shape (n, d) and `y` are runs to start from. With `X` alone, g is run there first.
+        """
+        self._start()
+        names = self._learner.inputs.names
+        model = CountedModel(self.g, names, vector=self.system is not None)  # type: ignore[arg-type]
+        if X is None and y is not None:
+            raise InputError("y was given without X.")
+        if X is not None:
+            X = np.atleast_2d(self._learner.inputs.as_array(X))
+            self._take_in(X, model(X) if y is None else y)
+        stored = self.g.stored_runs() if hasattr(self.g, "stored_runs") else None  # type: ignore[union-attr]
+        while len(points := self.ask()):
+            # A resumed analysis asks for the same points again, and gets them from the journal.
+            # Once it leaves that path, the rest of the journal is still worth learning from.
+            if stored is not None and not _among(points, stored[0]).any():
+                self._take_in_stored(*stored)
+                stored = None
+            else:
+                self.tell(points, model(points))
+        if not self._learner.surrogates:
+            raise ModelError("Fewer than 3 runs gave a value, which is too few for an estimate.")
+        self._result = self.result_
+        return self
+
+    def _take_in_stored(self, X: Array, y: Array) -> None:
+        new = ~_among(X, self._learner.runs.X)
+        if self._learner.on_failure == "stop" and len(X):
+            new &= ~np.isnan(y).reshape(len(X), -1).any(axis=1)
+        if new.any():
+            self._take_in(X[new], y[new])
+
+    def _take_in(self, X: ArrayLike, y: ArrayLike) -> None:
+        points, Y = self._checked(X, y)
+        for rows in np.split(np.arange(len(Y)), range(max(len(Y) - _TESTS, 1), len(Y))):
+            self._learn(points[rows], Y[rows])
+
+    def ask(self, n: int | None = None) -> Array:
+        """Return the next points to run, shape (at most n, d); none when the analysis is over.
+
+        By default these are the rest of the first design, or one batch. Asking again before
+        `tell` gives the same points.
+        """
+        if not hasattr(self, "_plan"):
+            self._start()
+        if n is not None and (not isinstance(n, int | np.integer) or n < 1):
+            raise InputError(f"n must be a whole number of at least 1, not {n!r}.")
+        left = self._plan.budget - self._asked
+        if left <= 0:
+            return np.empty((0, self.n_features_in_))
+        with single_blas_thread():
+            return self._learner.inputs.to_x(self._learner.ask(n, self._plan.batch)[:left])
+
+    def tell(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Learn from runs: `X` of shape (n, d), and `y` of shape (n,) or (n, n_modes)."""
+        if not hasattr(self, "_plan"):
+            self._start()
+        points, Y = self._checked(X, y)
+        self._asked += len(points)
+        self._learn(points, Y)
+        return self
+
+    def _checked(self, X: ArrayLike, y: ArrayLike) -> tuple[Array, Array]:
+        points, Y = self._learner.runs.checked(X, y)
+        failed = np.isnan(Y).any(axis=1)
+        if failed.any() and self._learner.on_failure == "stop":
+            point = describe_point(self._learner.inputs.names, points[np.argmax(failed)])
+            raise ModelError(
+                f"The margin is NaN at {point}. Leave that run out, or give EGRA a model with a "
+                "policy for failed runs (on_failure)."
+            )
+        return points, Y
+
+    def _learn(self, X: Array, Y: Array) -> None:
+        learner, self._result = self._learner, None
+        if not len(X):
+            return
+        with single_blas_thread():
+            learner.tell(X, Y)
+        self.X_, self.y_ = learner.runs.X, learner.runs.y
+        if learner.surrogates:
+            self._history.append(Estimate(len(self.X_), *learner.estimate(learner.survey)))
+            if self.callback is not None:
+                self.callback(self._history[-1])
+
+    def _require_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError("EGRA has no estimate yet: call fit, or tell it at least 3 runs.")
+
+    @property
+    def result_(self) -> ReliabilityResult:
+        """The estimate from the runs so far."""
+        self._require_fitted()
+        if self._result is None:
+            plan = self._plan
+            with single_blas_thread():
+                self._result = conclude(
+                    plan.learner,
+                    self._history,
+                    spent=plan.budget if self._asked >= plan.budget else None,
+                    sampling=plan.sampling,
+                    n_samples=plan.n_samples,
+                    predict=self.predict,
+                )
+        return self._result
+
+    @property
+    def cv_predictions_(self) -> Array | None:
+        self._require_fitted()
+        runs = self._learner.runs
+        modes = [surrogate.left_out() for surrogate in self._learner.surrogates]
+        if any(mode is None for mode in modes):
+            return None
+        predictions = np.full(len(runs), np.nan)
+        predictions[runs.training] = combine(np.column_stack(modes), runs.sets)  # type: ignore[arg-type]
+        return predictions
+
+    def predict(self, X: ArrayLike, return_std: bool = False) -> Any:
+        """Return the surrogate's margin at physical points, shape (n,), and if asked its std.
+
+        It is accurate near the limit state, where the runs are, and rough elsewhere.
+        """
+        self._require_fitted()
+        learner = self._learner
+        mean, std = learner.belief.moments(learner.runs.to_u(learner.inputs.as_array(X)))
+
+        def margin(deviations: float) -> Array:
+            z = mean + deviations * std
+            modes = [s.to_margin(z[:, mode]) for mode, s in enumerate(learner.surrogates)]
+            return combine(np.column_stack(modes), learner.runs.sets)
+
+        return (margin(0.0), (margin(1.0) - margin(-1.0)) / 2) if return_std else margin(0.0)
+
+
+def _among(points: Array, others: Array) -> Array:
+    known = {row.tobytes() for row in others}
+    return np.array([row.tobytes() in known for row in points], dtype=bool)
