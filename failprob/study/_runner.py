@@ -92,6 +92,10 @@ def _analyse(study: Study, model: Model, watcher: Watcher) -> Outcome:
     with _collected_warnings() as collected:
         problem = pose(study, model, context)
         outcome = study.method.run(problem, study.settings, context)
+    if any(isinstance(step, dict) and "surrogate" in step for step in study.spec.model):
+        from failprob.study._surfaces._error import with_surface_error
+
+        outcome = dataclasses.replace(outcome, result=with_surface_error(outcome.result, study))
     messages = dict.fromkeys((*outcome.result.warnings, *model.warnings, *collected))
     seen = problem.g.seen() if isinstance(problem.g, Watched) else None
     return dataclasses.replace(

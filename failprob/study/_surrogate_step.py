@@ -1,0 +1,119 @@
+"""The `surrogate` step of a study: a saved model file, or a table to fit first."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from failprob._errors import InputError, suggest
+from failprob.io._archive import MAX_BYTES
+from failprob.io._model_file import SUFFIX, is_model, parse_model
+from failprob.io._response_surface import ResponseSurface
+from failprob.io._tables._format import TableFormat
+from failprob.io._tables._read import parse_table, read_bytes
+from failprob.io._tables._roles import assign_roles
+from failprob.models._chain import Chain, Vectorized
+from failprob.models._runs._sources import absolute
+from failprob.study._places import PlacedError, at
+from failprob.study._step_specs import Names, Text
+from failprob.study._surfaces._fit import KINDS, fit_table, make_estimator, quality_warnings
+from failprob.study._surfaces._in_study import SurfaceCall
+from failprob.study._validation import validate
+
+_TABLE_KEYS = ("response", "ignore", "model", "options", "format")
+
+
+class _Format(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = Field(None, coerce_numbers_to_str=True)
+    skip_rows: int = 0
+    header: bool | None = None
+    units_row: bool = False
+    names: tuple[str, ...] = ()
+
+
+class _Spec(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+    surrogate: Text
+    inputs: dict[str, str] | Names = []
+    outputs: Annotated[Names, Field(max_length=2)] = []
+    response: str | None = None
+    ignore: Names = []
+    model: str = "gp"
+    options: dict[str, Any] = {}
+    format: _Format = _Format()
+
+
+def surrogate_step(entry: dict[str, Any], chain: Chain, folder: Path) -> Vectorized:
+    spec = validate(_Spec, entry)
+    path = absolute(spec.surrogate, folder)
+    with at("surrogate"):
+        content = read_bytes(path, MAX_BYTES)
+    if is_model(content) or path.suffix.lower() in (SUFFIX, ".rsm"):
+        surface, warnings = _saved(spec, content)
+    else:
+        surface, warnings = _fitted(spec, content)
+    with at("inputs"):
+        names = _study_names(surface, spec.inputs, chain)
+    outputs = tuple(spec.outputs) or (surface.response,)
+    if not spec.outputs and not surface.response.isidentifier():
+        raise InputError(f"a formula cannot use the name '{surface.response}': give 'outputs'.")
+    call = SurfaceCall(spec.surrogate, surface, names, outputs, tuple(warnings))
+    return Vectorized(f"The surrogate {spec.surrogate}", call, tuple(dict.fromkeys(names)), outputs)
+
+
+def _saved(spec: _Spec, content: bytes) -> tuple[ResponseSurface, list[str]]:
+    for key in _TABLE_KEYS:
+        if key in spec.model_fields_set:
+            raise PlacedError("this key is for a table; a model file is already fitted.", [key])
+    with at("surrogate"):
+        surface = parse_model(content, spec.surrogate)
+    if isinstance(spec.inputs, list) and spec.inputs and set(spec.inputs) != set(surface.inputs):
+        raise PlacedError(
+            f"the model's inputs are {', '.join(surface.inputs)}, and are matched by name. To feed "
+            f"one from another name, write inputs: {{{surface.inputs[0]}: {spec.inputs[0]}}}.",
+            ["inputs"],
+        )
+    return surface, quality_warnings(surface)
+
+
+def _fitted(spec: _Spec, content: bytes) -> tuple[ResponseSurface, list[str]]:
+    with at("options" if spec.model in KINDS else "model"):
+        estimator = make_estimator(spec.model, spec.options)
+    with at("format"):
+        form = TableFormat(**spec.format.model_dump())
+    with at("surrogate"):
+        table = parse_table(content, spec.surrogate, form)
+        # A table with several responses must not give the last in place of the one asked for.
+        named = [name for name in spec.outputs[:1] if name in table.names]
+        roles = assign_roles(
+            table,
+            inputs=spec.inputs if isinstance(spec.inputs, list) else (),
+            responses=[spec.response] if spec.response else named,
+            ignore=spec.ignore,
+        )
+        return fit_table(table, roles, estimator)
+
+
+def _study_names(
+    surface: ResponseSurface, given: Mapping[str, str] | list[str], chain: Chain
+) -> tuple[str, ...]:
+    renamed = given if isinstance(given, Mapping) else {}
+    for name in renamed:
+        if name not in surface.inputs:
+            hint = suggest(name, surface.inputs)
+            raise PlacedError(f"the surface has no input '{name}'. {hint}", [name])
+    chain.require(renamed.values())
+    for name in surface.inputs:
+        if name not in renamed and name not in chain.names:
+            raise InputError(
+                f"the surface's input '{name}' has no value in this study. Define it, or map it "
+                f"with inputs: {{{name}: NAME}}. {suggest(name, chain.names)}"
+            )
+    return tuple(renamed.get(name, name) for name in surface.inputs)
