@@ -16,7 +16,6 @@ from failprob.sensitivity._result import Band
 Predict = Callable[[Array], Array]
 
 N_REPLICATES = 16
-N_POINTS = 1024
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,11 +52,15 @@ class Copula:
 
 
 def replicate(
-    predict: Predict, copula: Copula, subsets: Sequence[Subset], rng: np.random.Generator
+    predict: Predict,
+    copula: Copula,
+    subsets: Sequence[Subset],
+    rng: np.random.Generator,
+    n_points: int = 1024,
 ) -> Array:
     """Return first-order and total indices, `(2, n_subsets, n_outputs)`, from one Sobol sample."""
     d = len(copula.correlation)
-    A, B = map(copula.scores, np.hsplit(ndtri(unit_points(N_POINTS, 2 * d, "sobol", rng)), 2))
+    A, B = map(copula.scores, np.hsplit(ndtri(unit_points(n_points, 2 * d, "sobol", rng)), 2))
     f_a, f_b = predict(copula.to_x(A)), predict(copula.to_x(B))
     both = np.vstack([f_a, f_b])
     centred, variance = f_a - both.mean(axis=0), both.var(axis=0)

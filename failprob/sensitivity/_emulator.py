@@ -63,6 +63,11 @@ class Emulator:
             gp, weights, coefficients, variance, weights / precision, np.sqrt(variance / precision)
         )
 
+    def only(self, outputs: Array) -> "Emulator":
+        """Return the emulator of the marked outputs."""
+        arrays = (self.weights, self.coefficients, self.variance, self.loo_residuals, self.loo_std)
+        return Emulator(self.gp, *(array[..., outputs] for array in arrays))
+
     def predict(self, X: Array) -> Array:
         """Return the means, `(n, n_outputs)`."""
         mean = self.gp.trend(X) @ self.coefficients

@@ -38,7 +38,7 @@ def fast(
         They must be independent.
     n_samples : int, optional
         Points on each curve: more than `4 * n_harmonics**2 * (d - 1)`, which gives every input a
-        frequency of its own. By default four times that.
+        frequency of its own. By default twice that, and at least 1,163.
     n_harmonics : int
     random_state : int or Generator, optional
 
@@ -81,7 +81,8 @@ def fast(
 def curve_length(d: int, harmonics: int, n_samples: int | None) -> int:
     """Return the points on a curve. With fewer, two inputs would move as one."""
     least = 4 * harmonics**2 * max(d - 1, 1)
-    n = 4 * least + 1 if n_samples is None else n_samples
+    # The remainder keeps folded harmonics clear of the interactions beside the counted ones.
+    n = max(2 * least, 32 * harmonics**2) + 2 * harmonics - 1 if n_samples is None else n_samples
     return _responses.count("n_samples", n, least + 1, N_REPEATS * d * d)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.stats import rankdata
 
 from failprob._errors import InputError, suggest
 from failprob._kriging._fit import fit_posterior
@@ -121,7 +122,8 @@ def design(inputs: Inputs, n: int, half_width: float, rng: np.random.Generator) 
     """
     u = np.linspace(-half_width, half_width, 601)
     columns = []
-    unit = unit_points(n, len(inputs), "lhs", rng)
+    # Ranks of Sobol points make a Latin hypercube that also fills the space evenly.
+    unit = (rankdata(unit_points(n, len(inputs), "sobol", rng), axis=0) - 0.5) / n
     for marginal, fractions in zip(inputs.marginals.values(), unit.T, strict=True):
         x = marginal.to_x(u)
         steps = np.minimum(np.diff(x) / np.ptp(x), np.diff(u) / np.ptp(u))

@@ -37,7 +37,8 @@ def design(
     """
     d = len(inputs)
     U = ndtri(unit_points(n, 2 * d, method, rng))
-    A, B = inputs.to_x(U[:, :d]), inputs.to_x(U[:, d:])
+    # Neighbouring Sobol dimensions pair up best, and each estimate joins A and B in one input.
+    A, B = inputs.to_x(U[:, 0::2]), inputs.to_x(U[:, 1::2])
     swaps = np.eye(d) if subsets is None else [np.isin(np.arange(d), u) for u in subsets]
     from_b = np.vstack([np.zeros(d), swaps, np.ones(d)])[: len(swaps) + 1 + first_order]
     return np.where(from_b, B[:, None], A[:, None]).reshape(-1, d)

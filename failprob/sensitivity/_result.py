@@ -1,6 +1,6 @@
 """What every sensitivity method returns."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -84,9 +84,6 @@ class SensitivityResult:
             f"SensitivityResult(method={self.method!r}, {indices}"
             f"n_evaluations={self.n_evaluations}, warnings={self.warnings})"
         )
-
-
-Callback = Callable[[SensitivityResult], None]
 
 
 def _brief(indices: dict[str, Index]) -> str:

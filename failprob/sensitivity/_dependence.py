@@ -1,0 +1,143 @@
+"""Learn from a table how its inputs depend on each other, so as to draw some given the rest.
+
+Inputs fall into independent sets. A set whose normal scores look jointly normal is sampled as a
+normal copula. Any other, such as a curved posterior, borrows values from neighbouring runs.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+from scipy.special import ndtr, ndtri
+
+from failprob._typing import Array
+from failprob.sensitivity._conditional import Copula
+from failprob.sensitivity._density import correlation, normal_scores
+from failprob.sensitivity._responses import Subset
+from failprob.sensitivity._runs import Runs
+
+Columns = NDArray[np.intp]
+
+_N_NEIGHBOURS = 4
+_FEW_VALUES = 20
+
+
+@dataclass(frozen=True, eq=False)
+class Dependence:
+    """`labels` numbers each input's set, and `curved` lists the sets that are not normal."""
+
+    X: Array
+    runs: Runs
+    scores: Array
+    labels: Columns
+    curved: list[Columns]
+
+    @classmethod
+    def of(cls, X: Array, runs: Runs) -> "Dependence":
+        scores, d = normal_scores(X, runs.weights), X.shape[1]
+        matrix = correlation(scores, runs.weights)
+        linked = np.abs(matrix) > _critical(0.01, d * (d - 1) // 2) / np.sqrt(runs.n_effective)
+        linear = connected_components(linked)[1]
+        bent = _bent_links(scores, matrix * (linear[:, None] == linear), runs)
+        labels = connected_components(linked | bent)[1].astype(np.intp)
+        # Ties hide part of a correlation from the normal scores.
+        odd = bent.any(axis=0) | [len(np.unique(x)) < _FEW_VALUES for x in X.T]
+        sets = [np.flatnonzero(labels == label) for label in np.unique(labels[odd])]
+        return cls(X, runs, scores, labels, [each for each in sets if len(each) > 1])
+
+    def describe(self) -> str:
+        if self.curved:
+            return "dependence taken from neighbouring runs"
+        if len(set(self.labels)) == len(self.labels):
+            return "inputs found to be independent"
+        return "dependence fitted as a normal copula"
+
+    def resampled(self, rng: np.random.Generator) -> Copula:
+        """Return the distribution under Bayesian bootstrap weights, to show the table's luck."""
+        base = self.runs.weights
+        weights = base * rng.gamma(self.runs.n_effective * (base @ base), size=len(base)) + 1e-300
+        weights /= weights.sum()
+        borrowed = {int(j) for columns in self.curved for j in columns}
+        order = np.argsort(self.X, axis=0).T
+        # Borrowed scores must map back to the values that they came from.
+        edges = [
+            np.cumsum((base if j in borrowed else weights)[o])[:-1] for j, o in enumerate(order)
+        ]
+
+        def to_x(Z: Array) -> Array:
+            rows = [
+                o[np.searchsorted(e, p)] for o, e, p in zip(order, edges, ndtr(Z.T), strict=True)
+            ]
+            return np.take_along_axis(self.X, np.array(rows).T, axis=0)
+
+        matrix = correlation(self.scores, weights) * (self.labels[:, None] == self.labels)
+        if not self.curved:
+            return Copula(matrix, to_x)
+        return _Borrowing(matrix, to_x, self.scores, weights, self.curved, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class _Borrowing(Copula):
+    table: Array
+    weights: Array
+    curved: list[Columns]
+    rng: np.random.Generator
+
+    def scores(self, U: Array) -> Array:
+        Z = super().scores(U)
+        for columns in self.curved:
+            order = np.argsort(self.table[:, columns[0]])
+            edges = np.cumsum(self.weights[order])[:-1]
+            rows = order[np.searchsorted(edges, ndtr(U[:, columns[0]]))]
+            Z[:, columns] = self.table[np.ix_(rows, columns)]
+        return Z
+
+    def mix(self, A: Array, B: Array, kept: Subset) -> Array:
+        B = B.copy()
+        for columns in self.curved:
+            given = np.intersect1d(columns, kept)
+            if 0 < len(given) < len(columns):
+                B[:, columns] = self.table[np.ix_(self._neighbours(A, given), columns)]
+        # The regression then makes up for the distance to the neighbour.
+        return super().mix(A, B, kept)
+
+    def _neighbours(self, A: Array, given: Columns) -> Columns:
+        whiten = np.linalg.inv(np.linalg.cholesky(self.correlation[np.ix_(given, given)])).T
+        # The jitter makes a different choice among tied runs each time.
+        points, targets = (
+            part[:, given] @ whiten + 1e-9 * self.rng.standard_normal((len(part), len(given)))
+            for part in (self.table, A)
+        )
+        # The nearest is the run itself.
+        near = KDTree(points).query(targets, k=_N_NEIGHBOURS * min(len(given), 3) + 1)[1][:, 1:]
+        chances = np.cumsum(self.weights[near], axis=1)
+        chosen = (chances < self.rng.random((len(A), 1)) * chances[:, -1:]).sum(axis=1)
+        return near[np.arange(len(A)), chosen]
+
+
+def _critical(false_alarm: float, n_tests: int) -> float:
+    return float(-ndtri(false_alarm / (2 * max(n_tests, 1))))
+
+
+def _bent_links(scores: Array, matrix: Array, runs: Runs) -> NDArray[np.bool_]:
+    """Mark the pairs in a third or fourth moment that jointly normal scores would not have."""
+    w, d = runs.weights, len(matrix)
+    centred = scores - w @ scores
+    white = centred / np.sqrt(w @ centred**2) @ np.linalg.inv(np.linalg.cholesky(matrix)).T
+    squares = white**2 - w @ white**2
+    limit = _critical(1e-3, d**3) / np.sqrt(runs.n_effective)
+
+    def stands_out(a: Array, b: Array) -> NDArray[np.bool_]:
+        moment = np.abs((a.T * w) @ b)
+        return (moment > limit * np.sqrt((a.T**2 * w) @ b**2)) & (moment > 0.05)
+
+    links = stands_out(squares, squares) | stands_out(squares, white)
+    for i in range(d - 2):
+        later = white[:, i + 1 :]
+        triples = np.triu(stands_out(later * white[:, [i]], later), 1)
+        links[i + 1 :, i + 1 :] |= triples
+        links[i, i + 1 :] |= triples.any(axis=0)
+    np.fill_diagonal(links, False)
+    return links | links.T

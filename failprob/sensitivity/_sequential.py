@@ -1,0 +1,131 @@
+"""Run a model on Sobol points until its kernel indices settle."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from numbers import Real
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from failprob._errors import InputError
+from failprob._random import RandomState, as_generator
+from failprob._typing import Array, Function
+from failprob.inputs._inputs import Inputs, require_inputs
+from failprob.models._counted import CountedModel
+from failprob.sensitivity import _responses
+from failprob.sensitivity._density import Density
+from failprob.sensitivity._isk import Smoother
+from failprob.sensitivity._kernel import (
+    MAX_ISK_INPUTS,
+    check_estimator,
+    kernel,
+    least_runs,
+    require_enough,
+)
+from failprob.sensitivity._responses import Responses, others
+from failprob.sensitivity._result import SensitivityResult
+
+STEP = 10
+# The least that the stop is trusted at: earlier, two checks can agree by chance.
+_FIRST_CHECK = 100
+
+
+def kernel_sequential(
+    g: Function,
+    inputs: Inputs,
+    *,
+    max_evaluations: int = 2048,
+    tolerance: float | None = 1e-3,
+    estimator: str = "auto",
+    groups: Mapping[str, Sequence[str]] | None = None,
+    intermediates: Callable[[Array], Mapping[str, ArrayLike]] | None = None,
+    random_state: RandomState = None,
+    callback: Callable[[int, float], None] | None = None,
+) -> SensitivityResult:
+    """Run `g` on Sobol points, ten at a time until the indices settle, then apply `kernel`.
+
+    Parameters
+    ----------
+    g : function
+        Maps `(n, d)` physical points to `(n,)` or `(n, n_outputs)`.
+    inputs : Inputs
+        They may be correlated.
+    max_evaluations : int
+        The budget of runs.
+    tolerance : float or None
+        Stop when ten more runs move no kernel index by this much. None spends the whole budget.
+    estimator, groups, random_state
+        As for `kernel`.
+    intermediates : function, optional
+        Maps the points that were run to the `intermediates` of `kernel`.
+    callback : function, optional
+        Gets the number of runs and the largest change at each check.
+
+    Examples
+    --------
+    >>> from failprob import Normal
+    >>> inputs = {"a": Normal(mean=0, std=1), "b": Normal(mean=0, std=1)}
+    >>> result = kernel_sequential(lambda X: 2 * X[:, 0] + X[:, 1], inputs, random_state=0)
+    >>> round(result.total["a"], 2), result.converged
+    (0.8, True)
+    """
+    inputs = require_inputs(inputs)
+    check_estimator(estimator)
+    _responses.subsets(inputs.names, groups)
+    d = len(inputs)
+    budget = _responses.count("max_evaluations", max_evaluations, 1, d)
+    require_enough(budget, d)
+    if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < 1):
+        raise InputError(f"tolerance must be between 0 and 1, or None, not {tolerance!r}.")
+    rng = as_generator(random_state)
+    X = inputs.sample(budget, method="sobol", random_state=rng)
+    model = CountedModel(g, inputs.names, vector=True)
+    start = budget if tolerance is None else min(budget, max(_FIRST_CHECK, 2 * least_runs(d)))
+    y = _responses.run(model, inputs.names, X[:start])
+    converged, previous = tolerance is None, None
+    while tolerance is not None:
+        current = _watched(X[: len(y)], y, inputs, estimator == "isk" or d <= MAX_ISK_INPUTS)
+        if previous is not None:
+            change = float(np.abs(current - previous).max())
+            converged = change < tolerance
+            if callback:
+                callback(len(y), change)
+        if converged or len(y) + STEP > budget:
+            break
+        previous = current
+        y = np.concatenate([y, _responses.run(model, inputs.names, X[len(y) : len(y) + STEP])])
+    keep, notes = _responses.complete(y, 1, least_runs(d))
+    X = X[: len(y)][keep]
+    if not converged:
+        notes.append(f"The indices had not settled after {len(y)} runs. Raise max_evaluations.")
+    result = kernel(
+        X,
+        y[keep],
+        inputs=inputs,
+        estimator=estimator,
+        groups=groups,
+        intermediates=intermediates(X) if intermediates else None,
+        random_state=rng,
+    )
+    return replace(
+        result,
+        n_evaluations=model.n_evaluations,
+        n_failed_runs=model.n_failed_runs,
+        converged=converged,
+        warnings=(*notes, *result.warnings),
+    )
+
+
+def _watched(X: Array, y: Array, inputs: Inputs, totals: bool) -> Array:
+    """Return the published indices. Totals are watched only where they might be used."""
+    d = len(inputs)
+    keep = _responses.complete(y, 1, least_runs(d))[0]
+    responses, n = Responses.of(y[keep]), int(keep.sum())
+    subsets = [(i,) for i in range(d)] + [others((i,), d) for i in range(d) if totals and d > 2]
+    watched = np.zeros((len(subsets), len(responses.varies)))
+    if not responses.varies.any():
+        # A response that has not moved yet has not settled either.
+        return np.full_like(watched, np.nan)
+    smoother = Smoother(Density.known(X[keep], inputs), responses.values, np.full(n, 1 / n), n)
+    watched[:, responses.varies] = [smoother.closed(subset).published for subset in subsets]
+    return watched
