@@ -80,15 +80,14 @@ class LimitStateClassifier(ClassifierMixin, BaseEstimator):
         """Fit to X of shape (n_samples, n_inputs) and labels or margins of shape (n_samples,)."""
         self._check_options()
         points, targets = validate_data(self, X, y, dtype=float)
-        levels = (np.arange(self.n_levels) - self.n_levels // 2) / max(self.n_levels - 1, 1)
-        self.classes_, labels = self._label(targets, levels)
+        self.classes_, labels, levels = self._label(targets)
         offset, self._scale = standardisation(points)
         data = Training((points - offset) / self._scale, labels, levels)
-        observed = labels[self.n_levels // 2]
+        observed = labels[len(levels) // 2]
         folds = deal_folds(row_groups(points), observed.astype(float), _FOLDS)
         self.C_, self.gamma_ = tune(data, folds, self.C, self.gamma)
         self._machine = at_limit_state(train(data, self.C_, self.gamma_), offset, self._scale)
-        predicted = cross_validate(data, folds, self.C_, self.gamma_)[self.n_levels // 2]
+        predicted = cross_validate(data, folds, self.C_, self.gamma_)[len(levels) // 2]
         self.confusion_matrix_ = np.bincount(2 * observed + predicted, minlength=4).reshape(2, 2)
         self.class_accuracy_ = self.confusion_matrix_.diagonal() / self.confusion_matrix_.sum(1)
         self.cv_accuracy_ = float(np.mean(predicted == observed))
@@ -128,16 +127,23 @@ class LimitStateClassifier(ClassifierMixin, BaseEstimator):
         if count > 1 and self.threshold is None:
             raise InputError("n_levels above 1 needs margins: give threshold=0.0 too.")
 
-    def _label(self, y: NDArray[Any], levels: Array) -> tuple[NDArray[Any], NDArray[np.bool_]]:
-        """Return the classes, and for each level which rows are of the second."""
+    def _label(self, y: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.bool_], Array]:
+        """Return the classes, which rows are of the second at each level, and the levels."""
         if self.threshold is None:
             classes = two_classes(y)
-            return classes, (y == classes[1])[None]
+            return classes, (y == classes[1])[None], np.zeros(1)
         margins = _margins(y)
         require_both_sides(margins <= self.threshold)
+        # Margins that only say pass or fail on one side have nothing to tell at other levels.
+        sides = margins[margins <= self.threshold], margins[margins > self.threshold]
+        flat = any(len(side) > 1 and np.ptp(side) == 0 for side in sides)
+        graded = self.n_levels > 1 and not flat
+        levels = np.linspace(-0.5, 0.5, self.n_levels) if graded else np.zeros(1)
+        levels[len(levels) // 2] = 0.0
         # From the quartiles, so that a few huge margins do not push the levels past all runs.
         spread = np.ptp(np.percentile(margins, [25, 75])) / 1.349
-        return np.array([False, True]), margins <= self.threshold + spread * levels[:, None]
+        labels = margins <= self.threshold + spread * levels[:, None]
+        return np.array([False, True]), labels, levels
 
 
 def two_classes(y: NDArray[Any]) -> NDArray[Any]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from failprob._typing import Array
 from failprob.inputs._inputs import Inputs
@@ -69,6 +69,7 @@ class Assessment:
             self._history[-1] = self._with_failed_runs(self._history[-1], policy)
         last = self._history[-1]
         doubts = [*self._doubts, *self._too_wide(last)]
+        notes = [*self._unvisited(last.pf), *self.notes]
         return replace(
             self._sampled,
             pf=last.pf,
@@ -77,7 +78,7 @@ class Assessment:
             n_evaluations=last.n_evaluations,
             n_failed_runs=int(self._crashed.sum()),
             converged=self._sampled.converged and not doubts and self._bounded(),
-            warnings=(*self._sampled.warnings, *doubts, *self._left_out(), *self.notes),
+            warnings=(*self._sampled.warnings, *doubts, *self._left_out(), *notes),
             includes_surrogate_error=self._covered,
             history=tuple(self._history),
         )
@@ -108,6 +109,21 @@ class Assessment:
         return [
             f"The surrogate is too rough to fix Pf within a factor of {_WIDE:g} ({low:.2g} to "
             f"{high:.2g}). Add runs near the limit state, spend some on n_check, or use EGRA."
+        ]
+
+    def _unvisited(self, pf: float) -> list[str]:
+        """No error model can see a failure mode that starts beyond the runs."""
+        marginals = self._inputs.marginals.values()
+        extremes = np.column_stack([self._X.min(axis=0), self._X.max(axis=0)])
+        scores = np.array([m.to_u(ends) for m, ends in zip(marginals, extremes, strict=True)])
+        tails = np.nan_to_num(ndtr(scores * [1, -1]))
+        j, side = np.unravel_index(tails.argmax(), tails.shape)
+        if tails[j, side] <= pf:
+            return []
+        return [
+            f"No run has {self._inputs.names[j]} {('below', 'above')[side]} "
+            f"{extremes[j, side]:.4g}, which is more likely ({tails[j, side]:.2g}) than failure. A "
+            "way of failing that starts out there would be missed. Spread the runs wider."
         ]
 
     def _left_out(self) -> list[str]:

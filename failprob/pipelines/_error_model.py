@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
+from failprob._kriging._posterior import Posterior
 from failprob._typing import Array
 from failprob.estimators._gp import GPRegressor
 from failprob.inputs._inputs import Inputs
 from failprob.pipelines._dropped import fit_dropped_effect
 from failprob.pipelines._margin import Margin
-from failprob.pipelines._resampling import Refits
+from failprob.pipelines._resampling import Refits, refit_folds
 from failprob.pipelines._surrogate import final_step, has_std, predict_with_std
 
 Field = Callable[[Array], Array]
@@ -33,38 +34,58 @@ class ErrorModel:
     margin : callable
     reach : callable or None
         How far below and above `margin` the true one may be at 95 %. None if that is unknown.
-    factors : (float, float)
-        Multiply the probabilities at the two ends, where a score is too coarse to be shifted.
+    held_out : ndarray or NaN
+        Each run's margin, from a surrogate that did not see it.
     refits : list of callable
         For a jackknife.
+    factors : (float, float)
+        Multiply the probabilities at the two ends, where a score is too coarse to be shifted.
     notes, doubts : list of str
         Warnings. A doubt also marks the result as not converged.
     """
 
     margin: Field
     reach: Callable[[Array], tuple[Array | float, Array | float]] | None = None
-    factors: tuple[float, float] = (1.0, 1.0)
+    held_out: Array | float = np.nan
     refits: list[Field] = field(default_factory=list)
+    factors: tuple[float, float] = (1.0, 1.0)
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
 
-def has_posterior(model: Any) -> bool:
-    """Return whether the model's error is known without resampling."""
-    return isinstance(final_step(model), GPRegressor)
+def model_error(
+    margin: Margin,
+    X: Array,
+    y: NDArray[Any],
+    inputs: Inputs,
+    dropped: list[int],
+    n_resamples: int,
+    rng: np.random.Generator,
+) -> ErrorModel:
+    """Return the error of a surrogate fitted to X and y: a GP's posterior, or else resampled."""
+    coding, last = margin.coding, final_step(margin.model)
+    if isinstance(last, GPRegressor):
+        return _regression_error(margin, X, y, last.posterior_, inputs, dropped)
+    refits = refit_folds(margin, X, coding.targets(y), n_resamples, rng)
+    if refits is None:
+        return ErrorModel(margin, _reach(margin, 1.96, 0.0) if has_std(margin.model) else None)
+    if coding.kind == "regression":
+        return _regression_error(margin, X, y, refits, inputs, dropped)
+    return _classification_error(margin, coding.failed(y), refits)
 
 
-def regression_error(
-    margin: Margin, X: Array, y: Array, refits: Refits | None, inputs: Inputs, dropped: list[int]
+def _regression_error(
+    margin: Margin,
+    X: Array,
+    y: Array,
+    source: Posterior | Refits,
+    inputs: Inputs,
+    dropped: list[int],
 ) -> ErrorModel:
     """Bound a regressor by its posterior, or by its held-out errors near the limit state."""
-    posterior = final_step(margin.model).posterior_ if has_posterior(margin.model) else None
-    if posterior is not None:
-        residuals = posterior.loo_residuals
-    elif refits is not None:
-        residuals = y - refits.held_out
-    else:
-        return ErrorModel(margin, _reach(margin, 1.96, 0.0) if has_std(margin.model) else None)
+    posterior = source if isinstance(source, Posterior) else None
+    residuals = y - source.held_out if isinstance(source, Refits) else source.loo_residuals
+    held_out = y - residuals
     known = ~np.isnan(residuals)
     X, y, residuals = X[known], y[known], residuals[known]
     effect, errors = fit_dropped_effect(X, residuals, inputs, dropped)
@@ -83,8 +104,8 @@ def regression_error(
     def restored(part: Field) -> Field:
         return part if effect is None else lambda X: part(X) + effect(X)
 
-    others = [restored(refit) for refit in refits.margins] if refits else []
-    model = ErrorModel(restored(margin), _reach(margin, quantile, floor), refits=others)
+    others = [restored(refit) for refit in source.margins] if isinstance(source, Refits) else []
+    model = ErrorModel(restored(margin), _reach(margin, quantile, floor), held_out, others)
     if y.min() > 0 or y.max() <= 0:
         # A posterior widens away from the runs. Held-out errors know nothing of what lies there.
         blind = posterior is None and floor > 1e-6 * y.std()
@@ -116,29 +137,24 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def classification_error(
-    margin: Margin, failed: NDArray[np.bool_], refits: Refits | None
-) -> ErrorModel:
+def _classification_error(margin: Margin, failed: NDArray[np.bool_], refits: Refits) -> ErrorModel:
     """Bound a classifier by the cuts of its score at which held-out failures still add up.
 
     Missed failures and false alarms cancel in Pf, so what counts is their difference.
     """
-    if refits is None:
-        return ErrorModel(margin)
     known = ~np.isnan(refits.held_out)
     scores, failed, groups = refits.held_out[known], failed[known], refits.groups[known]
     observed, predicted = int(failed.sum()), int(np.sum(scores <= 0))
     # One more error of each kind, so that a clean record does not mean certainty.
     spread = 1.96 * np.sqrt(np.sum(np.bincount(groups, 1.0 * failed - (scores <= 0)) ** 2) + 2)
-    notes, doubts, centre = [], [], 0.0
+    doubts, centre, ends = [], 0.0, sorted((observed, predicted))
     if abs(observed - predicted) > spread:
-        centre = _cut(scores, observed)[0]
-        notes.append(
+        centre, ends = _cut(scores, observed)[0], [observed, observed]
+        doubts.append(
             f"Held out, the classifier calls {predicted} runs failures where {observed} are: it is "
             "biased, by class weights or by too smooth a boundary. The estimate moves its boundary "
-            "as far as its scores allow, and the interval covers the rest."
+            "to match, as far as its scores allow. Use LimitStateClassifier, or no class weights."
         )
-    ends = (min(observed, predicted), max(observed, predicted)) if not notes else (observed,) * 2
     low, low_factor = _cut(scores, max(ends[0] - spread, 0.0))
     high, high_factor = _cut(scores, min(ends[1] + spread, len(scores)))
     n_rare = min(len(np.unique(groups[failed])), len(np.unique(groups[~failed])))
@@ -155,10 +171,10 @@ def classification_error(
     return ErrorModel(
         shifted(margin),
         lambda X: (below, above),
-        (min(low_factor, 1.0), max(high_factor, 1.0)),
+        refits.held_out,
         [shifted(refit) for refit in refits.margins],
-        notes,
-        doubts,
+        (min(low_factor, 1.0), max(high_factor, 1.0)),
+        doubts=doubts,
     )
 
 

@@ -14,14 +14,8 @@ from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs._inputs import Inputs, require_inputs
 from failprob.pipelines._assessment import Assessment
-from failprob.pipelines._error_model import (
-    ErrorModel,
-    classification_error,
-    has_posterior,
-    regression_error,
-)
+from failprob.pipelines._error_model import model_error
 from failprob.pipelines._margin import Coding, Margin, fit_noting
-from failprob.pipelines._resampling import refit_folds
 from failprob.pipelines._surrogate import as_fitted, dropped_inputs, seeded_clone, steps_of
 from failprob.reliability._limit_state import fraction, whole_number
 from failprob.reliability._registry import METHODS, run_method
@@ -66,6 +60,9 @@ class FailureProbability(MetaEstimatorMixin, BaseEstimator):
     dropped_inputs_ : tuple of str
         Inputs that a feature selector dropped. For a regressor, the estimate adds back as much
         of their effect as its residuals show.
+    cv_predictions_ : ndarray of shape (n_samples,)
+        Each run's margin, or a classifier's score with the sign of one, from a surrogate that
+        did not see it. NaN where there is none.
 
     Examples
     --------
@@ -120,8 +117,12 @@ class FailureProbability(MetaEstimatorMixin, BaseEstimator):
         )
         dropped = sorted(int(columns[j]) for j in dropped_inputs(self.surrogate_, len(inputs)))
         self.dropped_inputs_ = tuple(inputs.names[j] for j in dropped)
-        margin = Margin(self.surrogate_, coding, columns).graded(points)
-        error = self._error_model(margin, points[~crashed], values, inputs, dropped, rng)
+        self._margin = Margin(self.surrogate_, coding, columns).graded(points)
+        error = model_error(
+            self._margin, points[~crashed], values, inputs, dropped, int(self.n_resamples), rng
+        )
+        self.cv_predictions_ = np.full(len(points), np.nan)
+        self.cv_predictions_[~crashed] = error.held_out
         assessment = Assessment(error, inputs, points, crashed, rng)
         assessment.notes += [*coding.notes, *notes, *self._screening_notes()]
         assessment.sample(lambda g: run_method(self.method, g, inputs, **self._sampling(rng)))
@@ -139,7 +140,8 @@ class FailureProbability(MetaEstimatorMixin, BaseEstimator):
         """Return the surrogate's own score, for y of the kind that `fit` was given."""
         check_is_fitted(self)
         features = as_fitted(self, validate_data(self, X, reset=False))
-        return self.surrogate_.score(features, np.asarray(y) <= 0 if self._labelled else y)
+        labelled = self._margin.coding.kind == "margins"
+        return self.surrogate_.score(features, np.asarray(y) <= 0 if labelled else y)
 
     @property
     def classes_(self) -> NDArray[Any]:
@@ -210,23 +212,6 @@ class FailureProbability(MetaEstimatorMixin, BaseEstimator):
                 f"{', '.join(inputs.names)}."
             )
         return np.array([inputs.names.index(name) for name in names])
-
-    def _error_model(
-        self,
-        margin: Margin,
-        X: Array,
-        y: NDArray[Any],
-        inputs: Inputs,
-        dropped: list[int],
-        rng: np.random.Generator,
-    ) -> ErrorModel:
-        coding, refits = margin.coding, None
-        self._labelled = coding.kind == "margins"
-        if self.n_resamples and not has_posterior(margin.model):
-            refits = refit_folds(margin, X, coding.targets(y), int(self.n_resamples), rng)
-        if coding.kind == "regression":
-            return regression_error(margin, X, y.astype(float), refits, inputs, dropped)
-        return classification_error(margin, coding.failed(y), refits)
 
     def _sampling(self, rng: np.random.Generator) -> dict[str, Any]:
         own_default = self.method == "subset" or self.target_cov is not None

@@ -8,13 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
 
 from failprob._typing import Array
 from failprob.estimators._classifier import LimitStateClassifier
 from failprob.estimators._groups import Labels, deal_folds, row_groups
 from failprob.estimators._polynomial import UnderdeterminedWarning
+from failprob.estimators._screener import SobolScreener
 from failprob.pipelines._margin import Margin
-from failprob.pipelines._surrogate import final_step
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,7 @@ class Refits:
 def refit_folds(
     margin: Margin, X: Array, y: NDArray[Any], n_folds: int, rng: np.random.Generator
 ) -> Refits | None:
-    """Return the refits, or None if the runs are too few for most of them."""
+    """Return the refits, or None if there are under three folds or most cannot be fitted."""
     groups = row_groups(X)
     n_groups = int(groups.max()) + 1
     n_folds = min(n_folds, n_groups)
@@ -56,11 +58,15 @@ def jackknife_factor(estimates: Array) -> float:
 
 def _template(model: Any) -> Any:
     """Return an unfitted copy that keeps what its searches chose, which would be slow to repeat."""
-    model = getattr(model, "best_estimator_", model)
-    template, tuned = clone(model), final_step(model)
-    if isinstance(tuned, LimitStateClassifier) and type(final_step(template)) is type(tuned):
-        final_step(template).set_params(C=tuned.C_, gamma=tuned.gamma_)
-    return template
+    if hasattr(model, "best_estimator_"):
+        return _template(model.best_estimator_)
+    if isinstance(model, Pipeline):
+        return Pipeline([(name, _template(step)) for name, step in model.steps])
+    if isinstance(model, SobolScreener):
+        return FrozenEstimator(model)
+    if isinstance(model, LimitStateClassifier):
+        return clone(model).set_params(C=model.C_, gamma=model.gamma_)
+    return clone(model, safe=False)
 
 
 def _try_fit(template: Any, X: Any, y: NDArray[Any]) -> Any:
