@@ -130,7 +130,7 @@ def _received(future: Any, settings: Settings) -> Outcome | Exception | None:
     try:
         outcome, files = future.result()
     except KilledWorker as error:
-        return Outcome(None, f"{error.allowed_failures + 1} workers died while they ran it", 0, 1.0)
+        return Outcome(None, f"{error.allowed_failures + 1} workers died while they ran it", 0)
     except (CancelledError, OSError):
         return ConnectionError("The Dask scheduler was lost. The finished runs are stored.")
     except Exception as error:

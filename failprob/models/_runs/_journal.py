@@ -64,6 +64,17 @@ class Entry:
     timeout: float | None
 
 
+@dataclass(frozen=True)
+class Run:
+    """A finished run to store. `point` holds the study's variables that led to `inputs`."""
+
+    model: str
+    inputs: str
+    point: Point
+    outcome: Outcome
+    timeout: float | None = None
+
+
 def encode(point: Point) -> str:
     """Return the text under which a point is stored. It keeps every bit of each number."""
     return json.dumps(point, sort_keys=True)
@@ -154,12 +165,9 @@ class Journal:
     def find(self, model: str, inputs: str) -> Entry | None:
         return _entry(self._read(_SELECT + "model = ? AND inputs = ?", model, inputs))
 
-    def by_id(self, number: int) -> Entry | None:
-        return _entry(self._read(_SELECT + "id = ?", number))
-
-    def asked(self, model: str) -> list[Entry]:
-        """Return the runs that were asked for or told, rather than run here."""
-        rows = self._read(_SELECT + "model = ? AND coalesce(seconds, 0) = 0 ORDER BY id", model)
+    def entries(self, model: str) -> list[Entry]:
+        """Return every run of a model, whether it has finished or is only asked for."""
+        rows = self._read(_SELECT + "model = ? ORDER BY id", model)
         return [entry for row in rows if (entry := _entry([row]))]
 
     def points(self, model: str) -> list[Point]:
@@ -167,16 +175,10 @@ class Journal:
         query = "SELECT point FROM runs WHERE model = ? AND status != 'asked' ORDER BY id"
         return [json.loads(text) for (text,) in self._read(query, model)]
 
-    def store(
-        self, model: str, inputs: str, point: Point, outcome: Outcome, timeout: float | None
-    ) -> None:
-        if outcome.outputs is None:
-            error = outcome.explain().encode(errors="replace").decode()
-            found = ("failed", None, error)
-        else:
-            found = ("done", encode(outcome.outputs), None)  # type: ignore[assignment]
-        row = (model, inputs, encode(point), *found, outcome.attempts, timeout, outcome.seconds)
-        self._write(_STORE, [row], sync=not 0 < outcome.seconds < _WORTH_A_SYNC)
+    def store(self, runs: Sequence[Run]) -> None:
+        """Store all of these runs, or none."""
+        quick = all(0 < run.outcome.seconds < _WORTH_A_SYNC for run in runs)
+        self._write(_STORE, [_row(run) for run in runs], sync=not quick)
 
     def ask(self, model: str, points: dict[str, Point]) -> list[Entry]:
         """Give a number to each run that is wanted. A run keeps its number."""
@@ -193,6 +195,17 @@ class Journal:
     def mark_written(self, step: str, names: set[str], old_model: str, new_model: str) -> None:
         self._write("INSERT OR IGNORE INTO written VALUES (?, ?)", [(step, n) for n in names])
         self._write("UPDATE OR IGNORE runs SET model = ? WHERE model = ?", [(new_model, old_model)])
+
+
+def _row(run: Run) -> tuple[Any, ...]:
+    outcome = run.outcome
+    found: tuple[str, str | None, str | None]
+    if outcome.outputs is None:
+        found = ("failed", None, outcome.explain().encode(errors="replace").decode())
+    else:
+        found = ("done", encode(outcome.outputs), None)
+    effort = (outcome.attempts, run.timeout, outcome.seconds)
+    return (run.model, run.inputs, encode(run.point), *found, *effort)
 
 
 def _entry(rows: list[Any]) -> Entry | None:

@@ -13,7 +13,7 @@ from failprob.models._runs._by_hand import HandJob, RunsNeeded
 from failprob.models._runs._cluster import Parcel, count_threads, run_on_cluster
 from failprob.models._runs._identity import Identity
 from failprob.models._runs._job import Job, Outcome, Point, Settings
-from failprob.models._runs._journal import Journal, encode
+from failprob.models._runs._journal import Journal, Run, encode
 from failprob.models._runs._local import Finished, run_here
 
 Policy = Literal["stop", "fail", "skip"]
@@ -144,7 +144,7 @@ class Runner:
         self.n_new += 1
         self._is_first(job, inputs, outcome)
         if self.journal:
-            self.journal.store(identity.key, inputs, origin, outcome, job.timeout)
+            self.journal.store([Run(identity.key, inputs, origin, outcome, job.timeout)])
             if self.journal.full:
                 return [self.journal.full]
         if outcome.outputs is None and self.on_failure == "stop":

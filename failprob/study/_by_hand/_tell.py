@@ -1,0 +1,141 @@
+"""Store the results in a table as runs of the study's solver."""
+
+from collections import Counter
+from dataclasses import dataclass
+from itertools import count, takewhile
+from pathlib import Path
+
+import numpy as np
+
+from failprob._errors import InputError
+from failprob.io._tables._table import Table
+from failprob.models._runs._job import Job, Outcome, Point
+from failprob.models._runs._journal import Journal, Run, encode
+from failprob.study._by_hand._ask import id_column
+from failprob.study._by_hand._match import AskedRuns
+from failprob.study._folder import claim
+from failprob.study._load import Study
+from failprob.study._step_specs import MAX_RETRIES
+from failprob.study._steps import open_model
+
+
+@dataclass(frozen=True)
+class Told:
+    """`counts` has the rows that were stored, failed, extra (not asked for), known and blank."""
+
+    counts: Counter[str]
+    warnings: list[str]
+
+
+def tell(study: Study, folder: Path, table: Table, *, replace: bool = False) -> Told:
+    """Store every row of `table`, or none if one is at fault."""
+    if not study.chain.has_solver:
+        raise InputError(f"{study.name} has no model whose results could be told.")
+    with (
+        claim(folder, study),
+        open_model(study.chain, study.spec.execution, folder, by_hand=True) as model,
+    ):
+        journal, job = model.runner.journal, _job_of(study, table)
+        assert journal is not None
+        rows = _Rows(study, job, model.runner.identity(job).key, journal, table)
+        runs, counts = rows.runs(replace=replace)
+        journal.store(runs)
+    warnings = list(table.notes)
+    if counts["failed"] and study.spec.execution.on_failure == "stop":
+        warnings.append(
+            "A failed run is asked for again. To go on without it, set execution.on_failure to "
+            "fail or skip."
+        )
+    return Told(counts, warnings)
+
+
+def _output_columns(table: Table, name: str) -> list[str]:
+    series = list(takewhile(table.names.__contains__, (f"{name}[{step}]" for step in count())))
+    return series or [name]
+
+
+def _job_of(study: Study, table: Table) -> Job:
+    """Return the last solver step that the table has a result of."""
+    for job in reversed(study.chain.jobs):
+        if any(table.find(_output_columns(table, name)[0]) for name in job.outputs):
+            return job
+    return study.chain.jobs[0]
+
+
+class _Rows:
+    def __init__(self, study: Study, job: Job, key: str, journal: Journal, table: Table) -> None:
+        self._study, self._job, self._key, self._journal = study, job, key, journal
+        self._table = table
+        self._columns = {name: _output_columns(table, name) for name in job.outputs}
+        names = [column for columns in self._columns.values() for column in columns]
+        self._outputs = dict(zip(names, table.numbers(names, allow_missing=True).T, strict=True))
+        self._blank = np.array([[not cell for cell in table.text(name)] for name in names]).T
+        self._asked = AskedRuns(job, journal.entries(key), study.inputs)
+        wanted = [id_column(job), *self._asked.columns, *study.inputs.names]
+        # With an input d and an output D, one column must not serve both.
+        taken = (None, *table.require(names))
+        given = [name for name in dict.fromkeys(wanted) if table.find(name) not in taken]
+        self._given = {n: table.numbers([n], allow_missing=True)[:, 0] for n in given}
+
+    def runs(self, *, replace: bool) -> tuple[list[Run], Counter[str]]:
+        runs: dict[str, Run] = {}
+        counts: Counter[str] = Counter()
+        for row, line in enumerate(self._table.lines):
+            try:
+                kind = self._add(row, runs, replace)
+            except InputError as error:
+                raise InputError(
+                    f"{self._table.source}, row {line}: {error} Nothing was stored."
+                ) from None
+            counts[kind] += 1
+        return list(runs.values()), counts
+
+    def _add(self, row: int, runs: dict[str, Run], replace: bool) -> str:
+        if self._blank[row].all():
+            return "blank"
+        given = {name: float(x[row]) for name, x in self._given.items() if not np.isnan(x[row])}
+        outcome, entry = self._outcome(row), self._asked.match(given)
+        inputs = entry.inputs if entry else encode(self._own_inputs(given))
+        if inputs in runs:
+            if not _agree(runs[inputs].outcome, outcome):
+                raise InputError("an earlier row has another result for the same run.")
+            return "known"
+        stored = self._journal.find(self._key, inputs)
+        if stored and stored.outcome and stored.outcome.outputs is not None:
+            if _agree(stored.outcome, outcome):
+                return "known"
+            if not replace or outcome.outputs is None:
+                hint = "" if outcome.outputs is None else " Give --replace to correct it."
+                raise InputError(f"this run has the result {stored.outcome.outputs}.{hint}")
+        variables = {name: given[name] for name in self._study.inputs.names if name in given}
+        runs[inputs] = Run(self._key, inputs, variables, outcome)
+        return "failed" if outcome.outputs is None else "stored" if entry else "extra"
+
+    def _outcome(self, row: int) -> Outcome:
+        values = np.array([column[row] for column in self._outputs.values()])
+        if (np.isnan(values) & ~self._blank[row]).any():
+            return Outcome(None, f"it is marked as failed in {self._table.source}", MAX_RETRIES + 1)
+        if self._blank[row].any():
+            empty = list(self._outputs)[np.argmax(self._blank[row])]
+            raise InputError(f"'{empty}' is empty. Fill it in, or write 'failed'.")
+        found = {name: [self._outputs[c][row] for c in own] for name, own in self._columns.items()}
+        return Outcome({name: np.squeeze(value).tolist() for name, value in found.items()})
+
+    def _own_inputs(self, given: Point) -> Point:
+        constants = self._study.chain.constants
+        # A constant keeps its own type: 10 and 10.0 are different text in a deck.
+        point = {**constants, **{n: x for n, x in given.items() if x != constants.get(n)}}
+        for name in self._job.inputs:
+            if name not in point:
+                raise InputError(f"it has neither a '{id_column(self._job)}' nor a '{name}'.")
+        return {name: point[name] for name in self._job.inputs}
+
+
+def _agree(first: Outcome, second: Outcome) -> bool:
+    if first.outputs is None or second.outputs is None:
+        return first.outputs is second.outputs
+    pairs = [(value, second.outputs[name]) for name, value in first.outputs.items()]
+    # A spreadsheet keeps 15 digits.
+    return all(
+        np.shape(a) == np.shape(b) and np.allclose(a, b, rtol=1e-13, atol=0) for a, b in pairs
+    )
