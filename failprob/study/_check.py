@@ -7,8 +7,7 @@ from typing import Any
 from failprob._errors import ModelError
 from failprob.models._chain import formula_value
 from failprob.models._counted import describe_point
-from failprob.models._formula._tree import names_in
-from failprob.study._load import Study
+from failprob.study._load import Study, names_used
 from failprob.study._methods._base import Context
 from failprob.study._plan import Sweep
 from failprob.study._problem import pose
@@ -66,8 +65,6 @@ def _require_numbers(study: Study, values: dict[str, Any], margin: float | None)
 
 
 def _unused_inputs(study: Study) -> list[str]:
-    used = {name for step in study.chain.steps for name in step.inputs} | set(study.responses)
-    if not study.responses:
-        used |= set(names_in(study.chain.margin(study.failure)))
+    used = names_used(study.chain, study.failure, study.responses)
     unused = [name for name in study.inputs.names if name not in used]
     return [f"No step uses {', '.join(unused)}."] if unused and study.chain.steps else []

@@ -8,6 +8,7 @@ from typing import Any
 
 from failprob._errors import InputError, ModelError
 from failprob.io._tables._write import write_table
+from failprob.study._check import refuse_unfit
 from failprob.study._folder import (
     CASES,
     RESULT,
@@ -37,6 +38,8 @@ class Finished:
 
 def execute(plan: Study | Sweep, out: Path | None, options: Options) -> Finished:
     folder = out or default_folder(plan)
+    for case in plan.cases if isinstance(plan, Sweep) else ():
+        refuse_unfit(case.study)
     # The folder stays ours until MLflow has copied its files.
     with claim(folder, plan):
         if isinstance(plan, Sweep):

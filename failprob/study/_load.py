@@ -16,6 +16,7 @@ from failprob.inputs._inputs import Inputs
 from failprob.inputs._marginal import Marginal
 from failprob.inputs._nataf import pearson_matrix
 from failprob.models._chain import Chain
+from failprob.models._formula._tree import names_in
 from failprob.study._methods._base import HOMES, Method, find_method
 from failprob.study._places import PlacedError, at
 from failprob.study._schema import DEFAULT_METHOD, StudyFile
@@ -78,13 +79,14 @@ def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
             method = _method(spec.analysis.get("method", DEFAULT_METHOD))
             unused = _settings_of_others(source, method, other_methods)
             given = {k: v for k, v in spec.analysis.items() if k not in ("method", *unused)}
-            settings = validate(method.settings, given)
+            settings = validate(method.settings, given, also_known=["method"])
         study_dir = (source.path.parent / (spec.study_dir or "")).resolve()
         inputs = _inputs(spec)
         chain = build_chain(
             spec.model, variables=inputs.names, constants=spec.constants, folder=study_dir
         )
         responses = _question(spec, method, chain)
+        _refuse_idle_changes(source, spec, names_used(chain, spec.failure, responses))
     return Study(
         source=source,
         spec=spec,
@@ -93,7 +95,7 @@ def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
         study_dir=study_dir,
         inputs=inputs,
         chain=chain,
-        failure=spec.failure or "",
+        failure="" if responses else str(spec.failure),
         responses=responses,
         method=method,
         settings=settings,
@@ -176,3 +178,17 @@ def _question(spec: StudyFile, method: Method, chain: Chain) -> tuple[str, ...]:
         with at("response"):
             chain.require(responses)
     return responses
+
+
+def names_used(chain: Chain, failure: str | None, responses: Sequence[str]) -> set[str]:
+    asked = responses or names_in(chain.margin(str(failure)))
+    return {*asked, *(name for step in chain.steps for name in step.inputs)}
+
+
+def _refuse_idle_changes(source: Source, spec: StudyFile, used: set[str]) -> None:
+    """A misspelt constant in --set or a sweep would otherwise leave the real one as it was."""
+    for name in spec.constants:
+        if name not in used and source.origin(("constants", name)):
+            known = [other for other in spec.constants if other in used]
+            hint = f" {suggest(name, known)}" if known else ""
+            raise PlacedError(f"the model does not use this constant.{hint}", ["constants", name])

@@ -77,7 +77,6 @@ def _experiment(client: MlflowClient, name: str, artifacts: str | None) -> str:
     if found := client.get_experiment_by_name(name):
         return found.experiment_id
     try:
-        # Without the tag, the UI opens on its pages for language models.
         kind = {"mlflow.experimentKind": "custom_model_development"}
         return client.create_experiment(name, artifacts, tags=kind)
     except MlflowException:
@@ -155,5 +154,6 @@ def _flatten(values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]
 
 
 def _key(name: str) -> str:
-    """Return a name that MLflow takes: no brackets, and nothing that reads as a path."""
-    return re.sub(r"[^\w.\- ]|^\.", "_", name)[:_MAX_KEY]
+    """Return a name that MLflow takes: no brackets, and nothing odd as a path."""
+    parts = (re.sub(r"[^\w.\- ]|^\.", "_", part) for part in name[:_MAX_KEY].split("/"))
+    return "/".join(filter(None, parts))

@@ -38,7 +38,7 @@ def describe(variable: Mapping[str, Any]) -> str:
 
 
 def _metrics(result: Any) -> Metrics:
-    """Step by solver runs. The result comes last, as the value that MLflow lists for the run."""
+    """Step the estimate by solver runs, ending on the result: MLflow lists the last step."""
     n = result.n_evaluations
     if not isinstance(result, ReliabilityResult):
         return [(0, {"n_evaluations": n})]
@@ -48,14 +48,14 @@ def _metrics(result: Any) -> Metrics:
         "n_evaluations": n,
         "n_failed_runs": result.n_failed_runs,
         "converged": result.converged,
-        **{f"importance.{name}": share for name, share in (result.importance or {}).items()},
+        **{f"importance/{name}": share for name, share in (result.importance or {}).items()},
     }
     # An unfinished search has no estimate, and its last trial must not be listed as one.
     history = result.history if result.pf >= 0 else ()
     curve = [
         (entry.n_evaluations, _estimate(entry)) for entry in history if entry.n_evaluations < n
     ]
-    return [*curve, (n, _estimate(result) | final)]
+    return [*curve, (n, _estimate(result)), (0, final)]
 
 
 def _estimate(estimate: Any) -> dict[str, float | None]:

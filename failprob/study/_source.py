@@ -23,7 +23,10 @@ class Source:
     changed: Mapping[KeyPath, str] = field(default_factory=dict)
 
     def with_changes(self, changes: Mapping[str, Any], origin: str) -> "Source":
-        """Return a copy in which each dotted key, such as `variables.R.mean`, has a new value."""
+        """Return a copy in which each dotted key, such as `variables.R.mean`, has a new value.
+
+        None removes the key.
+        """
         data, changed = copy.deepcopy(self.data), dict(self.changed)
         for key, value in changes.items():
             try:
@@ -84,10 +87,14 @@ def _assign(data: Any, key: str, value: Any) -> KeyPath:
         slot = _slot(data, part, path)
         path = (*path, slot)
         if len(path) == len(parts):
-            data[slot] = value
-        elif isinstance(data, dict) and data.get(slot) is None:
+            break
+        if isinstance(data, dict) and data.get(slot) is None:
             data[slot] = {}
         data = data[slot]
+    if value is None and isinstance(data, dict) and slot in data:
+        del data[slot]
+    else:
+        data[slot] = value
     return path
 
 

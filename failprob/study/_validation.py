@@ -16,36 +16,44 @@ _WANTED = {
     **dict.fromkeys(("int_type", "int_parsing", "int_from_float"), "a whole number"),
     **dict.fromkeys(("float_type", "float_parsing"), "a number"),
     **dict.fromkeys(("bool_type", "bool_parsing"), "true or false"),
+    "finite_number": "a finite number",
     "string_type": "text",
 }
 
 
-def validate(schema: type[Schema], data: Any) -> Schema:
+def validate(schema: type[Schema], data: Any, also_known: Sequence[str] = ()) -> Schema:
+    """`also_known` are keys that the caller has taken out, but that a user may have misspelt."""
     try:
         return schema.model_validate(data)
     except ValidationError as error:
         faults = error.errors()
     # A misspelt key is also a missing one, and the misspelling is the better thing to hear of.
-    fault: Any = next((f for f in faults if f["type"] == "extra_forbidden"), faults[0])
+    fault: Any = next((f for f in faults if f["type"] == "extra_forbidden"), None)
+    if fault is None:
+        # A value that may have several types has a fault for each: the deepest is the one meant.
+        first = _in_data(data, faults[0]["loc"])
+        within = [f for f in faults if _in_data(data, f["loc"])[: len(first)] == first]
+        fault = max(within, key=lambda f: len(_in_data(data, f["loc"])))
     path = _in_data(data, fault["loc"])
-    # A value that may have several types has one fault for each.
+    if fault["type"] == "extra_forbidden":
+        *parent, key = fault["loc"]
+        known = [*(() if parent else also_known), *_keys(schema, parent)]
+        raise PlacedError(f"unknown key '{key}'. {suggest(key, known)}", path)
     alike = [f for f in faults if f["type"] != "missing" and _in_data(data, f["loc"]) == path]
-    raise PlacedError(_message(schema, fault, alike), path)
+    raise PlacedError(_message(fault, alike), path)
 
 
-def _message(schema: type[BaseModel], fault: Any, alike: Sequence[Any]) -> str:
+def _message(fault: Any, alike: Sequence[Any]) -> str:
     kind, place, given = fault["type"], fault["loc"], fault["input"]
-    if kind == "extra_forbidden":
-        known = _keys(schema, place[:-1])
-        return f"unknown key '{place[-1]}'. {suggest(place[-1], known) if known else ''}".strip()
-    if kind == "missing" and isinstance(place[-1], str):
-        return f"the key '{place[-1]}' is missing."
+    if kind == "missing":
+        is_key = isinstance(place[-1], str)
+        return f"the key '{place[-1]}' is missing." if is_key else "the list is too short."
     if kind not in _WANTED and not fault["msg"].startswith("Input should be "):
         return fault["msg"].removeprefix("Value error, ").rstrip(".") + (
             "" if fault["msg"].endswith("?") else "."
         )
     wanted = [_WANTED.get(f["type"], f["msg"].removeprefix("Input should be ")) for f in alike]
-    if "a number" in wanted:
+    if "a number" in wanted or "a finite number" in wanted:
         wanted = [text for text in wanted if text != "a whole number"]
     found = "an empty value" if given is None else f"{given!r:.60}"
     return f"must be {' or '.join(dict.fromkeys(wanted))}, not {found}."

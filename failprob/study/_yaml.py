@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.reader import ReaderError
+from ruamel.yaml.representer import SafeRepresenter
 
 from failprob._errors import InputError
 from failprob.study._places import KeyPath, dotted
@@ -80,6 +81,8 @@ def parse_yaml(text: str, source: str) -> Document:
         raise InputError(
             f"{source}, line {line}: a control character. Save the study as plain UTF-8 text."
         ) from None
+    except InputError:
+        raise
     except (AssertionError, ValueError, OverflowError):  # A bad %YAML line or \\U escape.
         raise InputError(f"{source}: not valid YAML 1.2.") from None
 
@@ -87,12 +90,26 @@ def parse_yaml(text: str, source: str) -> Document:
 def dump_yaml(data: Any) -> str:
     writer = YAML(typ="safe", pure=True)
     writer.sort_base_mapping_type_on_output = False  # type: ignore[assignment]
-    writer.width = 100
+    writer.Representer = _Representer
+    writer.width = MAX_BYTES
     writer.indent(mapping=2, sequence=4, offset=2)
     writer.default_flow_style = None
     stream = io.StringIO()
     writer.dump(data, stream)
     return stream.getvalue()
+
+
+class _Representer(SafeRepresenter):
+    """Gives each formula its own line, and quotes text that would read back as something else."""
+
+    def represent_sequence(self, tag: Any, sequence: Any, flow_style: Any = None) -> Any:
+        has_formulas = any(isinstance(item, str) and "=" in item for item in sequence)
+        return super().represent_sequence(tag, sequence, False if has_formulas else flow_style)
+
+    def represent_scalar(self, tag: Any, value: Any, style: Any = None, anchor: Any = None) -> Any:
+        if str(tag).endswith(":str") and (_scalar(value) != value or not value.isprintable()):
+            style = '"'
+        return super().represent_scalar(tag, value, style, anchor)
 
 
 class _Builder:
@@ -193,7 +210,7 @@ def _merged(own: dict[str, Any]) -> dict[str, Any]:
 def _scalar(text: str) -> Any:
     if text in _WORDS:
         return _WORDS[text]
-    if len(text) > 400:
+    if len(text) > 300:  # No float holds so many digits.
         return text
     if _INTEGER.fullmatch(text):
         return int(text)

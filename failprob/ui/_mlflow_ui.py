@@ -1,13 +1,16 @@
 """Serve MLflow's own UI on the store that runs are logged to."""
 
 import contextlib
+import json
 import os
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 import webbrowser
 from http.client import HTTPConnection, HTTPException
+from typing import IO
 
 import psutil
 
@@ -16,8 +19,8 @@ from failprob.study._store import DATABASE, LOCAL_STORE, QUIET, local_uri, named
 from failprob.ui._terminal import console, plain
 
 _HOST = "127.0.0.1"
-# The job runner serves language-model features, and starts half a dozen more processes.
-_LEAN = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
+# These serve language models, and start half a dozen more processes.
+_LEAN = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"}
 
 
 def serve(port: int, *, browser: bool) -> None:
@@ -34,23 +37,29 @@ def serve(port: int, *, browser: bool) -> None:
         )
     _require_free(port)
     console(stderr=True).print("Starting MLflow...")
-    server = _start(uri or local_uri(), port)
-    try:
-        while server.poll() is None and not _answers(port):
-            time.sleep(0.2)
-        if server.poll() is None:
-            _announce(
-                f"http://{_HOST}:{port}/#/experiments", "MLflow UI (Ctrl-C stops it)", browser
-            )
-        if server.wait():
-            raise OSError(f"The MLflow server stopped with status {server.returncode}.")
-    except KeyboardInterrupt:
-        pass
-    finally:
-        _stop(server)
+    with tempfile.TemporaryFile() as log:
+        server = _start(uri or local_uri(), port, log)
+        try:
+            _wait(server, port, browser)
+            log.seek(0)
+            ending = log.read()[-1000:].decode(errors="replace")
+            raise OSError(f"The MLflow server stopped with status {server.returncode}:\n{ending}")
+        except KeyboardInterrupt:
+            pass
+        finally:
+            _stop(server)
 
 
-def _start(uri: str, port: int) -> subprocess.Popen:
+def _wait(server: subprocess.Popen, port: int, browser: bool) -> None:
+    while server.poll() is None:
+        if page := _first_page(port):
+            _announce(f"http://{_HOST}:{port}/{page}", "MLflow UI (Ctrl-C stops it)", browser)
+            break
+        time.sleep(0.2)
+    server.wait()
+
+
+def _start(uri: str, port: int, log: IO[bytes]) -> subprocess.Popen:
     # -P keeps the user's own modules in the working folder from shadowing MLflow's.
     arguments = [sys.executable, "-P", "-m", "mlflow", "server", "--no-serve-artifacts"]
     arguments += ["--default-artifact-root", (LOCAL_STORE / "artifacts").resolve().as_uri()]
@@ -58,7 +67,9 @@ def _start(uri: str, port: int) -> subprocess.Popen:
     arguments += ["--uvicorn-opts", "--log-level warning"]
     # The address goes by the environment: it may hold a password.
     environment = QUIET | _LEAN | dict(os.environ) | {"MLFLOW_BACKEND_STORE_URI": uri}
-    return subprocess.Popen(arguments, env=environment, stdin=subprocess.DEVNULL)
+    return subprocess.Popen(
+        arguments, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
+    )
 
 
 def _require_free(port: int) -> None:
@@ -68,13 +79,19 @@ def _require_free(port: int) -> None:
         raise InputError(f"Port {port} is in use or not allowed. Choose another --port.") from None
 
 
-def _answers(port: int) -> bool:
-    with contextlib.closing(HTTPConnection(_HOST, port, timeout=2)) as connection:
+def _first_page(port: int) -> str | None:
+    """Return the page with the newest experiment's runs, once the server answers."""
+    with contextlib.closing(HTTPConnection(_HOST, port, timeout=5)) as connection:
         try:
-            connection.request("GET", "/health")
-            return connection.getresponse().status == 200
+            connection.request("GET", "/api/2.0/mlflow/experiments/search?max_results=1")
+            found = json.load(connection.getresponse()).get("experiments")
         except (OSError, HTTPException):
-            return False
+            return None
+        except ValueError:
+            found = None
+    runs = f"/{found[0]['experiment_id']}/runs" if found else ""
+    # By default the UI shows its pages for language models, which list no runs.
+    return f"#/experiments{runs}?workflowType=machine_learning"
 
 
 def _announce(address: str, text: str, browser: bool) -> None:

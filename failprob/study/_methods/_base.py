@@ -17,7 +17,8 @@ HOMES = {
     "egra": "_egra",
     **dict.fromkeys(("monte_carlo", "lhs", "form", "amv", "importance", "subset"), "_reliability"),
     **dict.fromkeys(("rsm", "rsm_gp", "sobol_svm", "pipeline"), "_surrogates"),
-    **dict.fromkeys(("sobol", "fast", "gp_sobol", "kernel"), "_sensitivity"),
+    **dict.fromkeys(("sobol", "fast", "gp_sobol", "kernel", "shapley"), "_sensitivity"),
+    "failure_importance": "_failure_importance",
 }
 
 Metrics = Sequence[tuple[int, Mapping[str, float | None]]]

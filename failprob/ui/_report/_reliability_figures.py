@@ -32,6 +32,11 @@ def convergence(result: ReliabilityResult) -> go.Figure:
         xaxis_title="Solver runs",
         yaxis={"title": "Failure probability", "type": "log", "range": span},
     )
+    if span[1] - span[0] > 0.8:
+        figure.update_yaxes(dtick="D2" if span[1] - span[0] < 3 else 1, tickformat=".0e")
+    else:
+        figure.update_yaxes(tickformat=".2~e")
+    figure.update_yaxes(minorloglabels="complete")
     # A log axis has no zero: an interval that reaches it runs off the foot of the plot.
     low = np.maximum(low, 10 ** (span[0] - 1))
     known = np.isfinite(high)
@@ -96,7 +101,7 @@ def limit_state(
 ) -> go.Figure:
     """Plot the runs of a model of two inputs, and the line where each of `margins` is zero."""
     X, y = runs
-    figure = styled(height=600, showlegend=True)
+    figure = styled(height=620, showlegend=True, margin_t=70)
     axes = []
     for column, marginal in zip(X.T, inputs.marginals.values(), strict=True):
         ends = np.concatenate([column, marginal.to_x([-4.0, 4.0])])

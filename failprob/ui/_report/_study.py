@@ -30,12 +30,12 @@ from failprob.ui.figures._validation import predicted_vs_observed
 def study_report(run: Run) -> str:
     study, result = run.study, run.outcome.result
     if isinstance(result, ReliabilityResult):
-        question = f"Probability that {study.spec.failure}"
+        question = f"Probability that {study.failure}"
         blocks = list(_reliability(run, result))
     else:
         from failprob.ui._report import _sensitivity
 
-        question = f"Sensitivity of {', '.join(study.responses)}"
+        question = f"Sensitivity of {', '.join(study.responses) or study.failure}"
         blocks = [warning_list(result.warnings), *_sensitivity.blocks(result), *_validation(run)]
     blocks += [_inputs(study, result), section("The study as run", code(study.resolved_text()))]
     return page(study.name, f"{question}, by {study.method.name} with seed {study.seed}", blocks)
