@@ -1,7 +1,7 @@
 """What FORM and AMV share: gradients, and the result that rests on a design point."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -10,6 +10,7 @@ from failprob._errors import ModelError
 from failprob._typing import Array
 from failprob.models._counted import describe_point
 from failprob.reliability._limit_state import BudgetSpent, LimitState
+from failprob.reliability._probes import probe
 from failprob.reliability._result import Callback, Estimate, ReliabilityResult
 
 FARTHEST = 37.0  # Beyond this the normal tail underflows.
@@ -87,7 +88,7 @@ class DesignPointSearch:
         return self._result(
             method,
             self._beta,
-            tuple(self._other_regions(u)),
+            tuple(probe(self.limit_state, u, slopes @ self.factor, self._beta)),
             design_point=self.limit_state.named(self.limit_state.inputs.to_x(u)),
             importance=self.limit_state.named(slopes**2 / (slopes @ slopes)),
         )
@@ -111,27 +112,6 @@ class DesignPointSearch:
             "EGRA, or a larger step if the model's output is noisy or rounded."
         )
         return self._result(method, beta, (warning,))
-
-    def _other_regions(self, u: Array) -> Iterator[str]:
-        """Look just past the design point's distance, opposite it and along each axis."""
-        length, d = float(np.linalg.norm(u)), len(u)
-        if length < 1:
-            return
-        directions = np.vstack([-u / length, np.eye(d), -np.eye(d)])
-        probes = (length + 0.5) * directions
-        probes = probes[probes @ u < 0.8 * length**2]
-        if len(probes) > self.limit_state.remaining:
-            yield "The budget left no runs to look for other failure regions."
-            return
-        margins = self.limit_state.attempt(probes)
-        crossed = margins <= 0 if self._beta > 0 else margins > 0
-        if crossed.any():
-            inputs = self.limit_state.inputs
-            point = describe_point(inputs.names, inputs.to_x(probes[np.argmax(crossed)]))
-            yield (
-                f"The limit state is also crossed far from the design point, at {point}, which "
-                "this Pf leaves out. Use a sampling method or EGRA."
-            )
 
     def _result(
         self,

@@ -25,8 +25,9 @@ def importance(
 ) -> ReliabilityResult:
     """Estimate a small P(g <= 0) by sampling around each failure region.
 
-    A search of some 10,000 runs fits a mixture of normals to the failure regions. The estimate
-    rests on fresh samples of that mixture alone. `g` may be a mere pass (> 0) or fail (<= 0).
+    A search fits a mixture of normals to the failure regions, in some 10,000 runs, or up to 20
+    times that where they are many. The estimate rests on fresh samples of that mixture alone.
+    `g` may be a mere pass (> 0) or fail (<= 0).
 
     Parameters
     ----------
@@ -34,7 +35,7 @@ def importance(
         Samples after the search, 20,000 by default. With `target_cov` it is the most to draw,
         by default 10 million.
     max_evaluations : int, optional
-        The most runs of `g`. The search takes at most half of them.
+        The most runs of `g`. The search takes at most two thirds of them.
     g, inputs, target_cov, random_state, callback
         As in `monte_carlo`.
 
@@ -53,11 +54,8 @@ def importance(
     session.tally.ceiling = search.ceiling
     if n_samples is None and target_cov is None:
         session.n_samples = int(min(session.n_samples, limit_state.remaining))
-    if not search.finished:
-        session.doubts.append(
-            "The budget ended the search for failure regions early, so some may be missing from "
-            "the estimate and its interval. Raise max_evaluations."
-        )
+    if search.doubt:
+        session.doubts.append(f"Pf and its interval may leave out failure regions. {search.doubt}")
     for size in session.batches(_FIRST_BATCH):
         if mixture is None:
             session.evaluate(rng.standard_normal((size, limit_state.d)))

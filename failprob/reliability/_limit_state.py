@@ -52,31 +52,32 @@ class LimitState:
         return max(1000, 2**21 // max(self.d, 8))
 
     def __call__(self, U: Array) -> Array:
-        return self.at_x(self.inputs.to_x(U))
-
-    def at_x(self, X: Array) -> Array:
-        """Return margins at physical points."""
-        if len(X) > self.remaining:
+        if len(U) > self.remaining:
             raise BudgetSpent
-        return self.model(X)
+        return self.model(self.inputs.to_x(U))
 
-    def attempt(self, U: Array) -> Array:
-        """Return margins at a search's trial points, with NaN where the model gives none.
+    def explore(self, U: Array) -> Array:
+        """Return margins at a search's points, letting NaN through under any policy.
 
         Searches stray far into the tails, where a sound model may be undefined. No estimate
-        counts these points, so even under the policy "stop" they need not end the analysis.
+        counts these points, so they need not end the analysis.
         """
-        model, policy, before = self.model, self.model.on_failure, self.model.n_evaluations
-        model.on_failure = "skip"
+        policy, self.model.on_failure = self.model.on_failure, "skip"
         try:
             with np.errstate(all="ignore"):
                 return self(U)
-        except ModelError:
-            model.n_evaluations = before + len(U)
-            model.n_failed_runs += len(U)
-            return np.full(len(U), np.nan)
         finally:
-            model.on_failure = policy
+            self.model.on_failure = policy
+
+    def attempt(self, U: Array) -> Array:
+        """As `explore`, for a few points to step back from even if the solver crashes there."""
+        before = self.model.n_evaluations
+        try:
+            return self.explore(U)
+        except ModelError:
+            self.model.n_evaluations = before + len(U)
+            self.model.n_failed_runs += 1
+            return np.full(len(U), np.nan)
 
     def ranked(self, margins: Array) -> Array:
         """Return margins with failed runs at the end that the policy puts them."""

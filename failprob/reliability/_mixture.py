@@ -6,8 +6,8 @@ import numpy as np
 
 from failprob._typing import Array
 
-_MOST_COMPONENTS = 16
-_MOST_POINTS = 2000
+_MOST_COMPONENTS = 48
+_MOST_POINTS = 5000
 _EM_STEPS = 6
 
 
@@ -37,10 +37,16 @@ class Mixture:
         d = self.centres.shape[1]
         picks = rng.choice(len(self.shares), n, p=self.shares)
         U = self.centres[picks] + self.scales[picks, None] * rng.standard_normal((n, d))
+        parts = np.array_split(U, len(U) * len(self.shares) // 2**18 + 1)
+        return U, np.concatenate([self.weights(part) for part in parts])
+
+    def weights(self, U: Array) -> Array:
+        """Return the standard normal density over this one."""
+        d = U.shape[1]
         terms = _squared_distances(self.centres, U)
         terms *= -0.5 / self.scales[:, None] ** 2
         terms += (np.log(self.shares) - d * np.log(self.scales))[:, None]
-        return U, np.exp(-0.5 * np.einsum("ij,ij->i", U, U) - _normalise(terms))
+        return np.exp(-0.5 * np.einsum("ij,ij->i", U, U) - _normalise(terms))
 
     def guarded(self) -> "Mixture":
         """Add wider copies for curved boundaries, and the inputs' own density to bound weights."""
@@ -51,11 +57,11 @@ class Mixture:
 
 def fit_mixture(U: Array, weights: Array, rng: np.random.Generator) -> Mixture:
     """Fit weighted points, adding components for as long as they pay for their parameters."""
-    U, weights = U[:_MOST_POINTS], _tempered(weights[:_MOST_POINTS], U.shape[1])
+    U, weights = U[:_MOST_POINTS], _tempered(weights[:_MOST_POINTS])
     n, d = 1 / (weights @ weights), U.shape[1]
     centres, members, fit = _cluster(U, weights, (weights @ U)[None])
     refusals = 0
-    while refusals < 3 and len(centres) < _MOST_COMPONENTS:
+    while refusals < 3 + len(centres) // 2 and len(centres) < _MOST_COMPONENTS:
         trial = _cluster(U, weights, np.vstack([centres, _new_centre(U, weights, centres, rng)]))
         if n * (trial[2] - fit) > d + 1:
             centres, members, fit = trial
@@ -67,10 +73,10 @@ def fit_mixture(U: Array, weights: Array, rng: np.random.Generator) -> Mixture:
     return Mixture(centres, _scales(U, centres, n * members), shares)
 
 
-def _tempered(weights: Array, d: int) -> Array:
-    """Flatten the weights until enough points count to place a centre in `d` dimensions."""
+def _tempered(weights: Array) -> Array:
+    """Flatten the weights until enough points count, lest a few heavy ones hide regions."""
     weights = np.maximum(weights, 1e-300) / max(weights.max(), 1e-300)
-    wanted = min(len(weights) / 3, 20 + 2 * d)
+    wanted = max(len(weights) / 8, min(len(weights) / 3, 150))
     while weights.sum() ** 2 < wanted * (weights @ weights):
         weights = weights**0.8
     return weights / weights.sum()

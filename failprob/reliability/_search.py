@@ -5,7 +5,6 @@ which works with many inputs and for small regions. The other widens the inputs 
 and narrows them again: it needs only pass or fail, and a misleading slope cannot lead it astray.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -22,42 +21,88 @@ _MOST_LEVELS = 20
 _WIDTHS = (1.5, 2.0, 2.7, 3.6, 4.8)
 _NARROWING = 1.4
 _FARTHEST = 10.0
+_DRAWS_A_ROUND = 24
+_POINTS_A_COORDINATE = 18
+_EFFICIENT = 40.0  # The relative variance of the weights of a density that fits.
+_NEWS = 0.1
+_SHORT_OF_RUNS = "The budget left too few runs for the search. Raise max_evaluations."
 
 
 class Search:
-    """The search of one limit state, within half of its budget of runs."""
+    """The search of one limit state, within two thirds of its budget of runs.
+
+    `doubt` says afterwards why regions may have been missed, if there is reason to think so.
+    """
 
     def __init__(self, limit_state: LimitState, rng: np.random.Generator) -> None:
         self._limit_state, self._rng = limit_state, rng
-        self._reserve = limit_state.budget / 2 if np.isfinite(limit_state.budget) else 0
-        size = min(max(1000, 40 * limit_state.d), limit_state.block_size)
-        self._size = int(min(size, max(limit_state.budget / 30, 20)))
+        self._reserve = limit_state.budget / 3 if np.isfinite(limit_state.budget) else 0
+        self._full_size = min(max(1000, 40 * limit_state.d), limit_state.block_size)
+        self._size = int(min(self._full_size, max(limit_state.budget / _DRAWS_A_ROUND, 20)))
         self._found: list[Mixture] = []
-        self.finished = False
-        self.ceiling = 1.0  # The upper bound on Pf from the first, plain samples.
+        self._best: Mixture | None = None
+        self.doubt: str | None = None
+        self.ceiling = 1.0  # The upper bound on Pf from plain samples.
 
     def run(self) -> Mixture | None:
         """Return the density, or None where plain sampling is as good."""
-        with suppress(BudgetSpent):
-            self._explore()
-            self.finished = True
-        return self._joined() if self._found else None
+        try:
+            self._rounds()
+        except BudgetSpent:
+            self.doubt = _SHORT_OF_RUNS
+        return self._joined() if self._found or self._best else None
 
-    def _explore(self) -> None:
+    def _rounds(self) -> None:
+        """Search again with more samples, until that brings nothing new."""
+        for last in (False, False, True):
+            if not self._explore():
+                return
+            previous = self._best
+            U, weights = self._refine()
+            if self._best is None or self._settled(U, weights, self._best, previous):
+                if self._size < self._full_size / 3:
+                    self.doubt = _SHORT_OF_RUNS
+                return
+            if last:
+                self.doubt = "The search did not settle on their number. Try subset simulation."
+            self._size = min(4 * self._size, self._limit_state.block_size)
+
+    def _explore(self) -> bool:
+        """Run both searches, unless failure is so common that none is needed."""
         self._afford(self._size)
         U = self._rng.standard_normal((self._size, self._limit_state.d))
         margins = self._limit_state.ranked(self._limit_state(U))
         failures = np.count_nonzero(margins <= 0)
         self.ceiling = binomial_interval(failures, len(U))[1]
         if failures >= _COMMON_FAILURE * len(U):
-            return
+            return False
         self._descend(U, np.ones(len(U)), margins)
         if failures < _ELITE * len(U):
             self._widen_and_narrow()
-        for _ in range(2 if self._found else 0):
+        return True
+
+    def _refine(self) -> tuple[Array, Array]:
+        """Fit one density to all that was found. Return its failure points and their weights."""
+        U, weights = np.empty((0, self._limit_state.d)), np.empty(0)
+        for _ in range(2 if self._found or self._best else 0):
             U, weights, margins = self._draw(self._joined(), 2 * self._size)
-            if np.any(margins <= 0):
-                self._found = [fit_mixture(U[margins <= 0], weights[margins <= 0], self._rng)]
+            U, weights = U[margins <= 0], weights[margins <= 0]
+            if len(U):
+                self._found, self._best = [], fit_mixture(U, weights, self._rng)
+        return U, weights
+
+    def _settled(self, U: Array, weights: Array, best: Mixture, previous: Mixture | None) -> bool:
+        # With few points a centre, regions merge or drop out, and nothing else would show it.
+        if not weights.sum() > 0 or best.centres.size > self._size / _POINTS_A_COORDINATE:
+            return False
+        weights = weights / weights.sum()
+        if 2 * self._size * (weights @ weights) < _EFFICIENT:
+            return True
+        if previous is None:
+            return False
+        # The share of Pf where the previous density would hardly ever have put a sample.
+        unseen = previous.guarded().weights(U) > 30 * best.guarded().weights(U)
+        return bool(weights @ unseen < _NEWS)
 
     def _descend(self, U: Array, weights: Array, margins: Array) -> None:
         """Fit the lowest tenth of the margins, again and again (the cross-entropy method)."""
@@ -108,14 +153,15 @@ class Search:
         points = U if width == 1 else np.clip(width * U, -_FARTHEST, _FARTHEST)
         # Points without a value attract the search, unless they are to be left out. If they
         # have a probability that matters, the final samples then meet them and apply the policy.
-        return U, weights, self._limit_state.ranked(self._limit_state.attempt(points))
+        return U, weights, self._limit_state.ranked(self._limit_state.explore(points))
 
     def _afford(self, n: int) -> None:
         if self._limit_state.remaining - n < self._reserve:
             raise BudgetSpent
 
     def _joined(self) -> Mixture:
-        return Mixture.blend(*((1.0, part) for part in self._found)).guarded()
+        parts = [*self._found, self._best] if self._best else self._found
+        return Mixture.blend(*((1.0, part) for part in parts)).guarded()
 
 
 def weighted_sample(
