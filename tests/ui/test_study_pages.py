@@ -1,0 +1,102 @@
+"""A study's report, and MLflow's UI, in a real browser."""
+
+import shutil
+import socket
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from failprob import run_study
+from failprob.ui._cli import build_app
+from failprob.ui._examples import examples_folder
+
+FLAGS = ["--no-sandbox", "--disable-gpu", "--disable-background-networking"]
+TRACES = """() => [...document.querySelectorAll('.js-plotly-plot')].flatMap(plot =>
+    plot._fullData.map(trace => [trace.name, [...trace.x], [...trace.y]]))"""
+
+
+@pytest.fixture
+def page(tmp_path, monkeypatch):
+    playwright = pytest.importorskip("playwright.sync_api")
+    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
+    if chromium is None:
+        pytest.skip("Chromium is not on the PATH")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    with playwright.sync_playwright() as driver:
+        arguments = [*FLAGS, "--disable-component-update"]
+        browser = driver.chromium.launch(executable_path=chromium, args=arguments)
+        page = browser.new_page(viewport={"width": 1400, "height": 1000})
+        page.set_default_timeout(120_000)
+        yield page
+        browser.close()
+
+
+def test_the_report_draws_its_figures_offline_and_keeps_names_as_text(page, tmp_path):
+    name, variable = "</title><script>document.title='run'</script>", "<b>x</b>"
+    normal = {"dist": "normal", "mean": 0, "std": 1}
+    changes = {"name": name, "variables": {"x": normal, variable: normal}, "model": ["g = 2 - x"]}
+    study = examples_folder() / "four_branch.yaml"
+    result = run_study(study, out="o", overrides=changes, track=False)
+    requests, errors = [], []
+    page.context.set_offline(True)
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", lambda error: errors.append(error))
+    address = (tmp_path / "o" / "report.html").as_uri()
+    page.goto(address)
+    page.wait_for_function("() => document.querySelectorAll('.plot-container').length == 4")
+    assert (requests, errors) == ([address], [])
+    assert page.title() == page.inner_text("h1") == name
+    assert variable in page.locator(".ytick text").all_text_contents()
+    traces = {name: (x, y) for name, x, y in page.evaluate(TRACES)}
+    assert traces["Result"] == ([result.n_evaluations], [result.pf])
+    assert np.min(traces["Failing runs"][0]) >= 2 > np.max(traces["Safe runs"][0])
+    assert page.locator(".contourlevel path").count() == 2
+
+
+@pytest.fixture
+def mlflow_ui(page):
+    """Run the demo, start `failprob ui`, and give the result and the address that it prints."""
+    result = run_study(examples_folder() / "four_branch.yaml")
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+        taken = CliRunner().invoke(build_app(), ["ui", "--port", str(port)])
+        assert "Choose another --port" in taken.stderr
+    command = [sys.executable, "-m", "failprob", "ui", "--no-browser", "--port", str(port)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            yield result, server.stdout.readline().split()[-1]
+        finally:
+            server.terminate()
+    socket.create_server(("127.0.0.1", port)).close()  # Raises if the server outlived the command.
+
+
+def test_the_run_and_its_curve_show_in_mlflow_which_also_takes_runs(page, mlflow_ui, monkeypatch):
+    result, address = mlflow_ui
+    server = address.partition("/#")[0]
+    # MLflow's assistant would have the server look for language models on this machine.
+    page.route(lambda url: not url.startswith(server) or "/assistant/" in url, lambda r: r.abort())
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", server)
+    run_study(
+        examples_folder() / "four_branch.yaml", out="b", overrides={"analysis.method": "form"}
+    )
+    page.goto(address)
+    page.get_by_role("link", name="form, seed 0").wait_for()
+    page.get_by_role("link", name="egra, seed 0").click()
+    page.get_by_role("tab", name="Model metrics").click()
+    page.get_by_placeholder("Search metric charts").fill("^pf$")
+    page.wait_for_function(f"() => ({TRACES})().some(t => t[2].at(-1) === {result.pf!r})")
+    curve = {entry.n_evaluations: entry.pf for entry in result.history}
+    assert len(curve) > 1
+    assert ["egra, seed 0", list(curve), list(curve.values())] in page.evaluate(TRACES)
+
+
+def test_ui_says_when_nothing_is_tracked(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
+    done = CliRunner().invoke(build_app(), ["ui", "--no-browser"])
+    assert done.exit_code == 2
+    assert "Run a study here first" in done.stderr
