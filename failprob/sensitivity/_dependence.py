@@ -38,7 +38,8 @@ class Dependence:
     def of(cls, X: Array, runs: Runs) -> "Dependence":
         scores, d = normal_scores(X, runs.weights), X.shape[1]
         matrix = correlation(scores, runs.weights)
-        linked = np.abs(matrix) > _critical(0.01, d * (d - 1) // 2) / np.sqrt(runs.n_effective)
+        # A slow chain is not given the benefit of the doubt: posteriors are seldom independent.
+        linked = np.abs(matrix) > _critical(0.01, d * (d - 1) // 2) / np.sqrt(runs.n_distinct)
         linear = connected_components(linked)[1]
         bent = _bent_links(scores, matrix * (linear[:, None] == linear), runs)
         labels = connected_components(linked | bent)[1].astype(np.intp)

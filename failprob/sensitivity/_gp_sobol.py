@@ -83,7 +83,7 @@ def gp_sobol(
         X, y, names = as_runs(*model, inputs, least=3)
     elif callable(model) and inputs is not None:
         names = inputs.names
-        n_runs = _size(max(50, 20 * len(names)) if n_samples is None else n_samples)
+        n_runs = checked_size(default_size(len(names)) if n_samples is None else n_samples)
         X = design(inputs, n_runs, half_width, rng)
         y = _responses.run(CountedModel(model, names, vector=True), names, X)
         keep, notes = _responses.complete(y, 1, 3)
@@ -92,7 +92,7 @@ def gp_sobol(
         raise InputError(
             "gp_sobol takes a function with its inputs, runs as (X, y), or a fitted GPRegressor."
         )
-    _size(len(X))
+    checked_size(len(X))
     inputs = inputs or inputs_from_range(X, names)
     responses = Responses.of(y)
     emulators = [Emulator.of(fitted)] if fitted else _fit(X, responses, trend, noise)
@@ -140,7 +140,11 @@ def _check_options(half_width: object, trend: str, noise: object) -> None:
         raise InputError(f"noise must be 'fit' or a standard deviation, not {noise!r}.")
 
 
-def _size(n: int) -> int:
+def default_size(d: int) -> int:
+    return min(max(50, 20 * d), MAX_RUNS)
+
+
+def checked_size(n: int) -> int:
     if _responses.count("n_samples", n, 3) > MAX_RUNS:
         raise InputError(f"gp_sobol takes at most {MAX_RUNS:,} runs, not {n:,}. Use 'kernel'.")
     return n

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse, stats
+from scipy import stats
 from scipy.special import ndtri
 
 from failprob._typing import Array
@@ -81,26 +81,6 @@ def find_blocks(X: Array) -> Rows | None:
     if not _look_independent(X[rows[:, 0]], X[rows[:, 1:-1], np.arange(d)]):
         return None
     return rows if (rows[:, -1] >= 0).all() else rows[:, :-1]
-
-
-def block_labels(X: Array) -> Rows:
-    """Label the rows so that those which differ in at most one input share a label.
-
-    This also finds blocks that have lost rows or columns. Where it would join a fifth of the
-    table, as on a grid, each row keeps a label of its own.
-    """
-    n, d = X.shape
-    codes = _codes(X)
-    whole = codes.sum(axis=1)
-    keys = [whole - codes[:, i] for i in range(d)] if d > 1 else [whole]
-    firsts = []
-    for key in keys:
-        _, first, inverse = np.unique(key, return_index=True, return_inverse=True)
-        firsts.append(first[inverse])
-    links = (np.tile(np.arange(n), len(keys)), np.concatenate(firsts))
-    graph = sparse.coo_matrix((np.ones(n * len(keys)), links), shape=(n, n))
-    labels = sparse.csgraph.connected_components(graph, directed=False)[1].astype(np.intp)
-    return labels if np.bincount(labels).max() <= n / 5 else np.arange(n)
 
 
 def _codes(X: Array) -> NDArray[np.uint64]:

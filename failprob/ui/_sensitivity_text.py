@@ -1,0 +1,67 @@
+"""Sensitivity indices in words and rows, for the terminal and the report alike."""
+
+import numpy as np
+
+from failprob.sensitivity._outputs import Output, kinds_of
+from failprob.sensitivity._result import SensitivityResult
+
+TITLES = {
+    "first_order": "First-order",
+    "total": "Total",
+    "shapley": "Shapley",
+    "importance": "Share in failure",
+}
+
+
+def index_table(result: SensitivityResult, output: Output) -> tuple[list[str], list[list[str]]]:
+    """Return a header and rows, the largest first. A series shows three of its steps."""
+    kinds = kinds_of(result)
+    if output.steps is None:
+        header = [TITLES[kind] for kind in kinds]
+    else:
+        shown = [0, len(output.steps) // 2, -1]
+        places = ", ".join(f"{output.steps[t]:g}" for t in shown)
+        header = [f"{TITLES[kind]} at steps {places}" for kind in kinds]
+
+    def cell(kind: str, name: str) -> str:
+        value = output.pick(getattr(result, kind)[name])
+        if output.steps is not None:
+            return "  ".join(_number(value[t]) for t in shown)
+        low, high = output.pick(getattr(result, f"{kind}_interval")[name])
+        return "undefined" if np.isnan(value) else f"{value:.3f} ({low:.3f}-{high:.3f})"
+
+    size = {
+        name: np.nan_to_num(np.ravel(output.pick(index))[-1])
+        for name, index in getattr(result, kinds[-1]).items()
+    }
+    names = sorted(size, key=lambda name: -size[name])
+    return ["Input", *header], [[name, *(cell(kind, name) for kind in kinds)] for name in names]
+
+
+def meaning(result: SensitivityResult) -> list[str]:
+    of = "of failing or not" if result.method == "failure_importance" else "of the response"
+    lines = [
+        f"First-order (main) index: the share of the variance {of} that knowing this input alone "
+        "would remove. Total index: the share that would be left if all the others were known. "
+        "With correlated inputs the first can be the larger. Brackets, bars and bands are 95 % "
+        "intervals."
+    ]
+    if result.shapley:
+        lines.append("Shapley effect: shared and interacting parts are split fairly among inputs.")
+    if result.importance:
+        lines.append(
+            "Share in failure: how far this input carries the failures across the limit state. "
+            "These intervals do not include the surrogate's own error."
+        )
+    return lines
+
+
+def estimator_lines(result: SensitivityResult) -> list[str]:
+    kinds: dict[str, list[str]] = {}
+    for kind, estimator in result.estimators.items():
+        kinds.setdefault(estimator, []).append(TITLES.get(kind, kind).lower())
+    return [f"{' and '.join(each).capitalize()}: {name}." for name, each in kinds.items()]
+
+
+def _number(value: float) -> str:
+    return "    -" if np.isnan(value) else f"{value:.3f}"
