@@ -14,6 +14,7 @@ from failprob._typing import Array
 from failprob.models._runs._fingerprint import Fingerprint, title
 from failprob.models._runs._job import Job, Point, Settings
 from failprob.models._runs._journal import Journal, encode
+from failprob.models._runs._local import Processes
 from failprob.models._runs._python import users_code
 from failprob.models._runs._runner import Policy, Runner, count_workers
 from failprob.models._runs._sources import Sources, absolute, files_under
@@ -119,6 +120,7 @@ class Solver:
         self._files = [absolute(file) for file in listed]
         self._folder = absolute(".") if self._path is None else self._path.parent
         self._journal: Journal | None = None
+        self._processes = Processes()
         self._shape: tuple[int, ...] = ()
 
     def __call__(self, X: ArrayLike) -> Array:
@@ -144,7 +146,8 @@ class Solver:
         return X, self._stacked([run.outputs for _, run in runs])
 
     def close(self) -> None:
-        """Close the journal now, rather than when this object goes. A call opens it again."""
+        """Close the journal and the workers now, not when this object goes. A call reopens them."""
+        self._processes.close()
         if self._journal is not None:
             self._journal.close()
         self._journal = None
@@ -170,6 +173,7 @@ class Solver:
             on_failure=self.on_failure,
             n_workers=self.n_workers,
             client=self._client,
+            processes=self._processes,
         )
         return runner, job
 
@@ -187,7 +191,7 @@ class Solver:
 
     def __getstate__(self) -> dict[str, Any]:
         # A connection cannot travel. A copy opens the journal itself, and runs on its own machine.
-        return vars(self) | {"_journal": None, "_client": None}
+        return vars(self) | {"_journal": None, "_client": None, "_processes": Processes()}
 
     def __sklearn_clone__(self) -> Self:
         return self

@@ -23,11 +23,6 @@ from failprob.study._step_specs import ExecutionSpec as ExecutionSpec
 from failprob.study._validation import validate
 
 JOURNAL, RUN_FOLDERS = "journal.sqlite", "runs"
-StepSpec = Any
-
-
-class StepError(PlacedError):
-    location = ()
 
 
 def build_chain(
@@ -133,4 +128,5 @@ def open_model(
             client=client,
             by_hand=by_hand,
         )
+        stack.callback(runner.processes.close)
         yield Model(chain, runner)

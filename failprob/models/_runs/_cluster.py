@@ -8,7 +8,7 @@ import tempfile
 import threading
 import uuid
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Generator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,8 +17,7 @@ from typing import Any
 
 from failprob._errors import InputError
 from failprob.models._command._process import stop_runs
-from failprob.models._runs._job import Job, Outcome, Point, Settings
-from failprob.models._runs._local import Finished, guarded
+from failprob.models._runs._job import Job, Outcome, Point, Settings, attempt, pickled
 from failprob.models._runs._sources import Archive, file_digest, pack
 
 CONNECT_SECONDS = 15
@@ -57,20 +56,8 @@ class Parcel:
 
     @classmethod
     def of(cls, job: Job, written: Collection[str]) -> "Parcel":
-        import cloudpickle
-
         digests = job.sources.shipped(written)
-        registered = cloudpickle.list_registry_pickle_by_value()
-        modules = [module for module in job.by_value() if module.__name__ not in registered]
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-        try:
-            return cls(uuid.uuid4().hex, cloudpickle.dumps((job, digests, pack(digests))))
-        except (pickle.PicklingError, TypeError) as error:
-            raise InputError(f"{job.label} cannot be sent to a worker: {error}") from None
-        finally:
-            for module in modules:
-                cloudpickle.unregister_pickle_by_value(module)
+        return cls(uuid.uuid4().hex, pickled((job, digests, pack(digests)), job))
 
 
 def run_on_cluster(
@@ -80,7 +67,7 @@ def run_on_cluster(
     settings: Settings,
     n_workers: int,
     stop: Callable[[], bool],
-) -> Finished:
+) -> Generator[tuple[int, Outcome | Exception], None, None]:
     """Yield each run as it ends. Dask itself runs again what a lost worker had started."""
     from distributed import as_completed
 
@@ -155,16 +142,16 @@ def _solver_run(
     from distributed import get_worker
 
     scratch = Path(get_worker().local_directory)
-    try:
-        job = _unpacked(parcel, scratch)
-    except (OSError, InputError) as error:
-        return InputError(f"On the worker {socket.gethostname()}: {error}"), {}
-    if job is None:
-        return None, {}
     # A folder that is to be kept must outlive the worker, whose own scratch space does not.
     folder = settings.folder if settings.keep_folders else scratch / "runs"
-    outcome = guarded(job, point, replace(settings, folder=folder))
-    if isinstance(outcome, Outcome) and outcome.folder and not settings.keep_folders:
+    try:
+        if (job := _unpacked(parcel, scratch)) is None:
+            return None, {}
+        outcome = attempt(job, point, replace(settings, folder=folder))
+    except (OSError, InputError) as error:
+        kind = InputError if isinstance(error, InputError) else OSError
+        return kind(f"On the worker {socket.gethostname()}: {error}"), {}
+    if outcome.folder and not settings.keep_folders:
         return _with_files(outcome, outcome.folder)
     return outcome, {}
 

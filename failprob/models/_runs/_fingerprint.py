@@ -3,9 +3,11 @@
 import dis
 import functools
 import hashlib
+import importlib
 import inspect
 import sys
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -133,8 +135,8 @@ class Fingerprint:
         used = [step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
         found |= {name: function.__globals__[name] for name in used if name in function.__globals__}
         words = {step.argval for step in steps if isinstance(step.argval, str)}
-        imports = [step.argval for step in steps if step.opname == "IMPORT_NAME"]
-        found |= {f"import {name}": _sources_of(name) for name in imports}
+        for name in _imports(steps, function.__globals__.get("__package__")):
+            found[f"import {name}"] = _imported(name)
         found |= {f"attribute {name}": x for name, x in vars(function).items() if name in words}
         return code_digest(function.__code__), self._through_modules(found, sorted(words))
 
@@ -155,6 +157,17 @@ def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
             yield from _instructions(constant)
 
 
+def _imports(steps: list[dis.Instruction], package: str | None) -> Iterator[str]:
+    """Yield each name that may be a module which the code imports, relative ones too."""
+    modules: list[str] = []
+    for step in steps:
+        if step.opname == "IMPORT_NAME":
+            modules = [step.argval, *([f"{package}.{step.argval}".rstrip(".")] if package else [])]
+            yield from filter(None, modules)
+        elif step.opname == "IMPORT_FROM":
+            yield from (f"{module}.{step.argval}" for module in modules if module)
+
+
 def _members(cls: type) -> dict[str, Any]:
     return {
         name: getattr(member, "__func__", member)
@@ -163,9 +176,17 @@ def _members(cls: type) -> dict[str, Any]:
     }
 
 
-def _sources_of(module: str) -> str:
+def _imported(name: str) -> ModuleType | str:
+    """Return a module of the user's that a function imports when it runs, or else its sources."""
     roots = import_roots(absolute("."))
-    return repr([file_digest(file) for file in sorted(scan(module_files(module, roots), roots)[0])])
+    files = module_files(name, roots)
+    last = name.rpartition(".")[2]
+    if not any(last in (file.stem, file.parent.name) for file in files[-1:]):
+        return "not a module of the user's"
+    # The module in memory is what runs, even if its file has been edited since.
+    with suppress(Exception):
+        return importlib.import_module(name)
+    return repr([file_digest(file) for file in sorted(scan(files, roots)[0])])
 
 
 def _whole(value: Any) -> str:

@@ -3,6 +3,7 @@
 import errno
 import hashlib
 import json
+import pickle
 import time
 import uuid
 from abc import ABC, abstractmethod
@@ -11,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from failprob._errors import ModelError
+from failprob._errors import InputError, ModelError
 from failprob.models._runs._sources import Sources
 
 Point = dict[str, Any]
@@ -90,12 +91,36 @@ class Job(ABC):
         return self.sources.accept_change(name, before, first_run=first_run)
 
     def by_value(self) -> list[Any]:
-        """Return the modules that another machine cannot import."""
+        """Return the modules to send to a worker, whose own may be missing or out of date."""
         return []
 
 
 def digest_of(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def pickled(value: Any, job: Job) -> bytes:
+    """Return `value`, which holds `job`, in a form that another process can load."""
+    import cloudpickle
+
+    registered = cloudpickle.list_registry_pickle_by_value()
+    modules = [module for module in job.by_value() if module.__name__ not in registered]
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(value)
+    except (pickle.PicklingError, TypeError, ValueError, AttributeError):
+        pass  # A module may hold a compiled library or a lock. Then the worker must import it.
+    finally:
+        for module in modules:
+            cloudpickle.unregister_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(value)
+    except (pickle.PicklingError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"{job.label} cannot be sent to a worker: {error}. Create such a thing inside the "
+            "function."
+        ) from None
 
 
 def attempt(job: Job, point: Point, settings: Settings) -> Outcome:

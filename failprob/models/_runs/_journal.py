@@ -4,6 +4,7 @@ import errno
 import json
 import sqlite3
 import threading
+import time
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -111,7 +112,15 @@ class Journal:
                 f"{self.path} is a journal of version {version}, and this failprob reads up to "
                 f"{VERSION}. Upgrade failprob."
             )
-        self._db.execute("PRAGMA journal_mode = WAL")
+        # When two processes create the file at once, SQLite refuses one instead of waiting.
+        for pause in (0.05, 0.2, 1.0, None):
+            try:
+                self._db.execute("PRAGMA journal_mode = WAL")
+                break
+            except sqlite3.OperationalError as error:
+                if pause is None or error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                    raise
+                time.sleep(pause)
         if not n_tables:
             self._db.executescript(_SCHEMA)
 

@@ -1,130 +1,143 @@
-"""Run a batch on this machine."""
+"""Run a batch on this machine.
 
+Each of N lanes takes a point, runs it and has it stored before it takes the next. So however the
+study ends, no more is lost than the N runs under way.
+"""
+
+import hashlib
 import os
+import pickle
 import threading
 import time
-import warnings
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures.process import BrokenProcessPool
-from functools import cache
-from pickle import PicklingError
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
-from failprob._errors import InputError
-from failprob.models._runs._job import Job, Outcome, Point, Settings, attempt
-
-Finished = Generator[tuple[int, Outcome | Exception], None, None]
-"""The number of each point with its outcome, or with what kept it from having one."""
+from failprob.models._command._process import stop_runs
+from failprob.models._runs._job import Job, Outcome, Point, Settings, attempt, pickled
 
 _CRASHED = "its process died (a crash in compiled code, or too little memory)"
+_THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_IDLE_SECONDS = 300
+
+_in_this_worker: dict[bytes, Job] = {}
 
 
-def guarded(job: Job, point: Point, settings: Settings) -> Outcome | Exception:
-    """Return an error rather than raise it, which would discard the other runs under way."""
-    try:
-        return attempt(job, point, settings)
-    except (OSError, InputError) as error:
-        return error
+class Processes:
+    """Workers for Python steps. Each is a pool of one, so that a crash takes no other run along."""
 
+    def __init__(self) -> None:
+        self._idle: list[Any] = []
+        self._all: set[Any] = set()
 
-def run_here(
-    job: Job, points: Sequence[Point], settings: Settings, n_workers: int, stop: Callable[[], bool]
-) -> Finished:
-    """Yield each run as it ends. Once `stop()` holds, no new run is handed out."""
-    if n_workers == 1:
-        waiting = (number for number in range(len(points)) if not stop())
-        yield from ((number, guarded(job, points[number], settings)) for number in waiting)
-        return
-    left = set(range(len(points)))
-    while left and not stop():
-        started: list[int] = []
-        numbers = _noted(sorted(left), started, stop)
+    def run(
+        self, job: bytes, n_workers: int, stop: Callable[[], bool], point: Point, settings: Settings
+    ) -> Outcome:
+        start = time.perf_counter()
+        for retries in range(settings.retries, -1, -1):
+            with suppress(BrokenProcessPool), self._worker(n_workers) as worker:
+                return worker.submit(_run, job, point, replace(settings, retries=retries)).result()
+            if stop():
+                break
+        return Outcome(None, _CRASHED, attempts=0, seconds=time.perf_counter() - start)
+
+    @contextmanager
+    def _worker(self, n_workers: int) -> Iterator[Any]:
         try:
-            for number, outcome in _in_pool(job, points, numbers, settings, n_workers, stop):
-                left.remove(number)
-                yield number, outcome
-        except BrokenProcessPool:
-            # One death ends the whole pool. Running the suspects alone shows whose it was.
-            for number in [number for number in started if number in left]:
-                if not stop():
-                    left.remove(number)
-                    yield number, _alone(job, points[number], settings, n_workers)
-
-
-def _noted(numbers: list[int], started: list[int], stop: Callable[[], bool]) -> Iterator[int]:
-    for number in numbers:
-        if stop():
-            return
-        started.append(number)
-        yield number
-
-
-def _alone(job: Job, point: Point, settings: Settings, n_workers: int) -> Outcome | Exception:
-    start = time.perf_counter()
-    for _ in range(settings.retries + 1):
+            worker = self._idle.pop()
+        except IndexError:
+            worker = _new_worker(n_workers)
+            self._all.add(worker)
         try:
-            [(_, outcome)] = _in_pool(job, [point], iter([0]), settings, n_workers, lambda: False)
-        except BrokenProcessPool:
-            continue
-        return outcome
-    return Outcome(None, _CRASHED, settings.retries + 1, time.perf_counter() - start)
+            yield worker
+        except BaseException:
+            self._all.discard(worker)
+            worker.shutdown(wait=False, kill_workers=True)
+            raise
+        self._idle.append(worker)
+
+    def close(self, *, kill: bool = False) -> None:
+        workers, self._all, self._idle = list(self._all), set(), []
+        for worker in workers:
+            worker.shutdown(wait=kill, kill_workers=kill)
 
 
-def _in_pool(
-    job: Job,
-    points: Sequence[Point],
-    numbers: Iterator[int],
-    settings: Settings,
-    n_workers: int,
-    stop: Callable[[], bool],
-) -> Finished:
-    from joblib import Parallel, delayed
+def _new_worker(n_workers: int) -> Any:
+    from joblib import cpu_count
+    from joblib.externals.loky import ProcessPoolExecutor
 
-    pool = Parallel(
-        n_workers,
-        backend="threading" if job.waits else "loky",
-        return_as="generator_unordered",
-        batch_size=1,
-        pre_dispatch="n_jobs",
+    share = str(max(1, cpu_count() // n_workers))
+    limits = {name: os.environ.get(name, share) for name in _THREAD_LIMITS}
+    return ProcessPoolExecutor(
+        1, timeout=_IDLE_SECONDS, initializer=_exit_with, initargs=(os.getpid(),), env=limits
     )
-    # joblib draws tasks ahead of time. A thread can still see the stop before it starts one.
-    skip = stop if job.waits else None
-    tasks = (delayed(_task)(job, n, points[n], settings, os.getpid(), skip) for n in numbers)
-    results = pool(tasks)
-    try:
-        for number, outcome in results:
-            if outcome is not None:
-                yield number, outcome
-    except PicklingError as error:
-        raise InputError(
-            f"{job.label} cannot be sent to another process, as it holds something that cannot be "
-            "pickled, such as an open file or a lock. Create that inside the function."
-        ) from error
-    finally:
-        with warnings.catch_warnings(action="ignore"):  # about the tasks that an interrupt leaves
-            results.close()
 
 
-def _task(
-    job: Job,
-    number: int,
-    point: Point,
-    settings: Settings,
-    parent: int,
-    skip: Callable[[], bool] | None,
-) -> tuple[int, Outcome | Exception | None]:
-    if os.getpid() != parent:
-        _exit_with(parent)
-    return number, None if skip and skip() else guarded(job, point, settings)
+def _run(job: bytes, point: Point, settings: Settings) -> Outcome:
+    # Kept between runs, with whatever the function has loaded or cached.
+    if (key := hashlib.sha256(job).digest()) not in _in_this_worker:
+        _in_this_worker.clear()
+        _in_this_worker[key] = pickle.loads(job)
+    return attempt(_in_this_worker[key], point, settings)
 
 
-@cache
 def _exit_with(parent: int) -> None:
-    """End this worker when the study is killed: nobody would store its runs."""
+    """End this worker when the study is killed: nobody would store its run."""
     import psutil
 
     def watch() -> None:
         while os.getppid() == parent if os.name == "posix" else psutil.pid_exists(parent):
             time.sleep(0.1)
+        for child in psutil.Process().children(recursive=True):
+            with suppress(psutil.Error):
+                child.kill()
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+
+
+def run_in_lanes(
+    job: Job,
+    points: Sequence[Point],
+    settings: Settings,
+    n_workers: int,
+    processes: Processes,
+    done: Callable[[int, Outcome | Exception], None],
+    stop: Callable[[], bool],
+) -> None:
+    """Call `done` as each run ends, one call at a time. Once `stop()` holds, start no new run."""
+    from joblib import Parallel, delayed
+
+    waiting, lock, interrupted = iter(enumerate(points)), threading.Lock(), threading.Event()
+    run: Callable[[Point, Settings], Outcome] = partial(attempt, job)
+    if not job.waits:
+        run = partial(processes.run, pickled(job, job), n_workers, interrupted.is_set)
+
+    def take() -> tuple[int, Point] | None:
+        with lock:
+            return None if stop() or interrupted.is_set() else next(waiting, None)
+
+    def lane() -> None:
+        for number, point in iter(take, None):
+            outcome: Outcome | Exception
+            try:
+                outcome = run(point, settings)
+            except Exception as error:  # Raising would discard the other runs under way.
+                outcome = error
+            with lock:
+                # A run that the interrupt itself has killed is not a failed run.
+                if not interrupted.is_set():
+                    done(number, outcome)
+
+    try:
+        lanes = min(n_workers, len(points))
+        Parallel(lanes, backend="threading")(delayed(lane)() for _ in range(lanes))
+    except BaseException:
+        with lock:
+            interrupted.set()
+        stop_runs(settings.token)
+        processes.close(kill=True)
+        raise

@@ -2,19 +2,18 @@
 
 import json
 import uuid
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from failprob._errors import ModelError
-from failprob.models._command._process import stop_runs
 from failprob.models._runs._by_hand import HandJob, RunsNeeded
 from failprob.models._runs._cluster import Parcel, count_threads, run_on_cluster
 from failprob.models._runs._identity import Identity
-from failprob.models._runs._job import Job, Outcome, Point, Settings
+from failprob.models._runs._job import Job, Outcome, Point, Settings, attempt
 from failprob.models._runs._journal import Journal, Run, encode
-from failprob.models._runs._local import Finished, run_here
+from failprob.models._runs._local import Processes, run_in_lanes
 
 Policy = Literal["stop", "fail", "skip"]
 
@@ -41,6 +40,7 @@ class Runner:
     on_failure: Policy = "stop"
     n_workers: int = 1
     client: Any = None
+    processes: Processes = field(default_factory=Processes)
     by_hand: bool = False
     n_new: int = 0
     n_reused: int = 0
@@ -101,41 +101,49 @@ class Runner:
 
     def _run(self, job: Job, origins: dict[str, Point]) -> dict[str, Outcome]:
         texts, identity = list(origins), self.identity(job)
-        settings = replace(self.settings, token=uuid.uuid4().hex)
         outcomes: dict[str, Outcome] = {}
         errors: list[Exception] = []
+
+        def done(number: int, outcome: Outcome | Exception) -> None:
+            # After an error, the runs under way still finish and are stored.
+            if isinstance(outcome, Exception):
+                errors.append(outcome)
+            else:
+                outcomes[texts[number]] = outcome
+                errors.extend(self._keep(job, texts[number], origins[texts[number]], outcome))
+
         if self.journal:
             self.journal.reserve()
-        with closing(self._start(job, texts, settings, errors)) as finished:
-            try:
-                # After an error, the runs under way still finish and are stored.
-                for number, outcome in finished:
-                    if isinstance(outcome, Exception):
-                        errors.append(outcome)
-                        continue
-                    outcomes[texts[number]] = outcome
-                    errors += self._keep(job, texts[number], origins[texts[number]], outcome)
-            except BaseException:
-                stop_runs(settings.token)
-                raise
+        self._dispatch(job, [json.loads(text) for text in texts], done, lambda: bool(errors))
         identity.review(force=True)
         if errors:
             raise errors[0]
         return outcomes
 
-    def _start(
-        self, job: Job, texts: list[str], settings: Settings, errors: list[Exception]
-    ) -> Finished:
-        points = [json.loads(text) for text in texts]
-        if self.client is None or isinstance(job, HandJob):
-            job.check_runnable()
-            return run_here(job, points, settings, self.n_workers, lambda: bool(errors))
-        if job not in self._parcels:
-            self._parcels[job] = Parcel.of(job, self.identity(job).written)
-        parcel = self._parcels[job]
-        return run_on_cluster(
-            self.client, parcel, points, settings, self.n_workers, lambda: bool(errors)
-        )
+    def _dispatch(
+        self,
+        job: Job,
+        points: list[Point],
+        done: Callable[[int, Outcome | Exception], None],
+        stop: Callable[[], bool],
+    ) -> None:
+        settings = replace(self.settings, token=uuid.uuid4().hex)
+        if self.client is not None and not isinstance(job, HandJob):
+            if job not in self._parcels:
+                self._parcels[job] = Parcel.of(job, self.identity(job).written)
+            parcel = self._parcels[job]
+            runs = run_on_cluster(self.client, parcel, points, settings, self.n_workers, stop)
+            with closing(runs):
+                for number, outcome in runs:
+                    done(number, outcome)
+            return
+        job.check_runnable()
+        if self.n_workers > 1:
+            run_in_lanes(job, points, settings, self.n_workers, self.processes, done, stop)
+            return
+        for number, point in enumerate(points):
+            if not stop():
+                done(number, attempt(job, point, settings))
 
     def _keep(self, job: Job, inputs: str, origin: Point, outcome: Outcome) -> list[Exception]:
         """Store a run, and return the reasons to start no more."""

@@ -18,6 +18,7 @@ _SCRIPTS |= {".bat", ".cmd", ".ps1", ".jar", ".awk", ".exe", ".so", ".dll"}
 _DATA = {".csv", ".tsv", ".dat", ".json", ".npy", ".npz", ".inp", ".yaml", ".yml", ".toml"}
 _DATA |= {".xlsx", ".mat", ".h5", ".msh", ".pkl", ".joblib", ".ini", ".cfg", ".xml", ".tmpl"}
 _FILE_NAME = re.compile(r"(?<![\w.-])[\w.-]+(?:/[\w.-]+)*")
+_COMMENT = re.compile(r"^[ \t]*(?:#|%|//|::|(?i:rem) ).*", re.MULTILINE)
 _LONGEST_SCRIPT = 2_000_000
 
 
@@ -94,7 +95,7 @@ def _references(script: Path, roots: Sequence[Path]) -> tuple[list[Path], set[st
             return [file for node in nodes for file in _imported(node, script, roots)], names
     if b"\0" in content:
         return [], set()
-    text = content.decode(errors="replace")
+    text = _COMMENT.sub("", content.decode(errors="replace"))
     modules = re.findall(r"^[ \t]*(?:import|from) +([\w.]+)", text, re.MULTILINE)
     # In "$here/mesh.inp" only the tail is a path.
     words = [word.split("/") for word in _FILE_NAME.findall(text) if len(word) < 250]

@@ -41,6 +41,11 @@ def tell(study: Study, folder: Path, table: Table, *, replace: bool = False) -> 
         runs, counts = rows.runs(replace=replace)
         journal.store(runs)
     warnings = list(table.notes)
+    if counts["extra"] and (absent := [n for n in study.inputs.names if not table.find(n)]):
+        warnings.append(
+            "Runs that were not asked for help EGRA only if the table has every variable. It "
+            f"lacks {', '.join(absent)}."
+        )
     if counts["failed"] and study.spec.execution.on_failure == "stop":
         warnings.append(
             "A failed run is asked for again. To go on without it, set execution.on_failure to "
