@@ -13,6 +13,7 @@ from failprob.reliability._result import Callback, ReliabilityResult
 
 _LONGEST_MOVE = 4.0
 _MOST_CORRECTIONS = 40
+_MOST_SETBACKS = 8
 
 
 def amv(
@@ -94,20 +95,26 @@ def _iterate(
 ) -> tuple[Array, Array]:
     inputs = search.limit_state.inputs
     u, value, slopes = search.start(inputs.to_u(inputs.mean))
-    damping, last = 1.0, math.inf
+    damping, last, setbacks = 1.0, math.inf, 0
     for _ in range(iterations or 1):
         plane = _Plane(search, u, slopes, step)
         steepness = float(np.linalg.norm(slopes @ search.factor))
         guess = float(plane.downhill(u) @ u) + value / steepness
         search.report(guess)
-        beta, point, margin = _correct(
+        beta, point, margin, reached = _correct(
             search, plane.most_probable_point, guess, steepness, tolerance
         )
-        search.report(beta)
         gap = float(np.linalg.norm(point - u))
+        if reached:
+            search.report(beta)
         if iterations is None or gap < 10 * tolerance:
+            if not reached:
+                raise Stalled("the model does not reach g = 0 along the path of the linearisation")
             search.check_side(beta)
             return point, plane.slopes(point)
+        setbacks += gap > last or not reached
+        if setbacks > _MOST_SETBACKS:
+            raise Stalled("the point keeps jumping, as it does at a kink")
         # On a strongly curved limit state the full step jumps from side to side.
         damping *= 0.5 if gap > 0.7 * last and damping > 0.1 else 1.0
         u, last = u + damping * (point - u), gap
@@ -122,24 +129,33 @@ def _correct(
     beta: float,
     steepness: float,
     tolerance: float,
-) -> tuple[float, Array, float]:
-    """Find g = 0 along the path by the secant method, bisecting where that strays."""
-    beta = float(np.clip(beta, -2 * _LONGEST_MOVE, 2 * _LONGEST_MOVE)) if abs(beta) > 30 else beta
+) -> tuple[float, Array, float, bool]:
+    """Find g = 0 along the path by the secant method, bisecting where that strays.
+
+    Return the index, the point, its margin and True. A path can pass by a convex failure region:
+    then return its closest run and False.
+    """
+    beta = float(np.clip(beta, -2 * _LONGEST_MOVE, 2 * _LONGEST_MOVE))
     safe, failed = -math.inf, math.inf
-    last: tuple[float, float] | None = None
+    runs: list[tuple[float, Array, float]] = []
     for _ in range(_MOST_CORRECTIONS):
         point = path(beta)
         margin = search.margin(point)
         if math.isnan(margin):
-            beta = (beta + (last[0] if last else 0.0)) / 2
+            beta = (beta + (runs[-1][0] if runs else 0.0)) / 2
             continue
         safe, failed = (beta, failed) if margin > 0 else (safe, beta)
-        if last and beta != last[0] and (secant := (last[1] - margin) / (beta - last[0])) > 0:
-            steepness = secant
+        if runs and beta != runs[-1][0]:
+            secant = (runs[-1][2] - margin) / (beta - runs[-1][0])
+            if secant <= 0 and math.isinf(failed - safe):
+                break
+            steepness = secant if secant > 0 else steepness
         if abs(margin) < tolerance / 10 * steepness or failed - safe < tolerance / 10:
-            return beta, point, margin
-        last = beta, margin
+            return beta, point, margin, True
+        runs.append((beta, point, margin))
         beta += float(np.clip(margin / steepness, -_LONGEST_MOVE, _LONGEST_MOVE))
         if not safe < beta < failed:
             beta = (safe + failed) / 2
-    raise Stalled("the model does not reach g = 0 along the path of the linearisation")
+    if not runs:
+        raise Stalled("the model gave no value along the path of the linearisation")
+    return (*min(runs, key=lambda run: abs(run[2])), False)

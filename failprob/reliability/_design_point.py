@@ -30,7 +30,7 @@ class DesignPointSearch:
         self._history: list[Estimate] = []
         self._beta = math.nan
         self._start_margin = math.nan
-        self._seen_safe = False
+        self._seen_safe = self._seen_failure = False
 
     def margin(self, u: Array) -> float:
         """Return the margin at a trial point, or NaN if the model has none there."""
@@ -38,15 +38,16 @@ class DesignPointSearch:
             return math.nan
         value = float(self.limit_state.attempt(u[None])[0])
         self._seen_safe |= value > 0
+        self._seen_failure |= value <= 0
         return value if math.isfinite(value) else math.nan
 
     def start(self, u: Array) -> tuple[Array, float, Array]:
         """Return the first point near `u` where the model has a slope, its margin and slopes."""
         value = self._start_margin = float(self.limit_state(u[None])[0])
-        self._seen_safe = value > 0
+        self._seen_safe, self._seen_failure = value > 0, value <= 0
         if math.isnan(value):
-            point = describe_point(self.limit_state.inputs.names, self.limit_state.inputs.to_x(u))
-            raise ModelError(f"The model gave no value at the starting point, {point}.")
+            where = describe_point(self.limit_state.inputs.names, self.limit_state.inputs.to_x(u))
+            raise ModelError(f"The model gave no value at the starting point, {where}.")
         # Unequal offsets, since a symmetric model is often flat along its diagonals too.
         offset = 1 + np.cos(np.arange(len(u))) / 2
         for point in (u, u + offset / np.linalg.norm(offset), u - offset):
@@ -94,11 +95,12 @@ class DesignPointSearch:
         )
 
     def _rough_beta(self) -> float:
-        """Return the last index only if the search had settled near it."""
+        """Return the last index only if the search had crossed the limit state and settled."""
+        if not self._seen_safe:
+            return -math.inf
         betas = [-ndtri(estimate.pf) for estimate in self._history[-2:]]
-        if len(betas) == 2 and math.isclose(*betas, abs_tol=0.1) and abs(self._beta) < 8:
-            return self._beta
-        return math.nan if self._seen_safe else -math.inf
+        settled = len(betas) == 2 and math.isclose(*betas, abs_tol=0.1) and abs(self._beta) < 8
+        return self._beta if settled and self._seen_failure else math.nan
 
     def _unconverged(self, method: str, reason: str, beta: float) -> ReliabilityResult:
         if math.isnan(beta):
@@ -125,7 +127,8 @@ class DesignPointSearch:
         if model.n_failed_runs:
             warnings += (
                 f"The model gave no value at {model.n_failed_runs} trial points, which the search "
-                "stepped back from. Pf does not count the region where that happens.",
+                "stepped back from. Pf does not count the region where that happens. "
+                f"{self.limit_state.first_crash}".strip(),
             )
         return ReliabilityResult(
             method=method,

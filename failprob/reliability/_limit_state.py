@@ -37,6 +37,7 @@ class LimitState:
         self.inputs = require_inputs(inputs)
         self.d = len(self.inputs)
         self.model = CountedModel(g, self.inputs.names)
+        self.first_crash = ""
         self.budget: float = math.inf
         if max_evaluations is not None:
             self.budget = whole_number("max_evaluations", max_evaluations)
@@ -74,7 +75,8 @@ class LimitState:
         before = self.model.n_evaluations
         try:
             return self.explore(U)
-        except ModelError:
+        except ModelError as error:
+            self.first_crash = self.first_crash or str(error)
             self.model.n_evaluations = before + len(U)
             self.model.n_failed_runs += 1
             return np.full(len(U), np.nan)

@@ -72,7 +72,7 @@ class Search:
         self._afford(self._size)
         U = self._rng.standard_normal((self._size, self._limit_state.d))
         margins = self._limit_state.ranked(self._limit_state(U))
-        failures = np.count_nonzero(margins <= 0)
+        failures = int(np.count_nonzero(margins <= 0))
         self.ceiling = binomial_interval(failures, len(U))[1]
         if failures >= _COMMON_FAILURE * len(U):
             return False

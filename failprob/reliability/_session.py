@@ -37,7 +37,6 @@ class Session:
         self.tally = Tally(limit_state.model.on_failure)
         self.shares = Shares(limit_state.inputs)
         self.doubts: list[str] = []  # Each one marks the result as not converged.
-        self.notes: list[str] = []
         self.cut_short = False
         self._safe_shares = Shares(limit_state.inputs)
         self._callback = callback
@@ -58,7 +57,10 @@ class Session:
 
     def evaluate(self, U: Array, weights: Array | None = None) -> None:
         """Run the model on independent samples and count them."""
-        margins = self.limit_state(U)
+        self.count(U, self.limit_state(U), weights)
+
+    def count(self, U: Array, margins: Array, weights: Array | None = None) -> None:
+        """Count independent samples."""
         failures, failed_runs = margins <= 0, np.isnan(margins)
         counted = self.limit_state.ranked(margins) <= 0
         if weights is None:
@@ -94,7 +96,7 @@ class Session:
             beta=float(-ndtri(pf)),
             n_evaluations=model.n_evaluations,
             converged=not doubts,
-            warnings=(*doubts, *self._failed_runs(), *self.notes),
+            warnings=(*doubts, *self._failed_runs()),
             cov=self.tally.cov if pf > 0 else None,
             n_failed_runs=model.n_failed_runs,
             importance=(self._safe_shares if pf > 0.6 else self.shares).result(),

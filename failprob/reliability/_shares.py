@@ -30,7 +30,7 @@ class Shares:
         scores = U if self._to_scores is None else U @ self._to_scores
         self._sums += weights @ scores, weights @ scores**2
         self._weight += weights.sum()
-        self._squared_weight += dependence * (weights @ weights)
+        self._squared_weight += dependence * float(weights @ weights)
 
     def result(self) -> dict[str, float] | None:
         """Return shares that sum to 1, or None if no input stands out from the noise."""

@@ -57,7 +57,7 @@ def subset(
     limit_state, rng = LimitState(g, inputs, max_evaluations), as_generator(random_state)
     session = Session(limit_state, n_samples, _DEFAULT_SAMPLES, target_cov, callback)
     share = fraction("level_probability", level_probability)
-    size = min(session.n_samples if target_cov is None else _DEFAULT_SAMPLES, session.n_samples)
+    size = session.n_samples if target_cov is None else min(session.n_samples, _DEFAULT_SAMPLES)
     size = int(min(size, max(limit_state.budget / _LEVELS_IN_A_BUDGET, 100), limit_state.budget))
     if n_samples is None and target_cov is None:
         session.n_samples = size
@@ -98,16 +98,22 @@ def _simulate(session: Session, n: int, share: float, rng: np.random.Generator) 
             session.cut_short = True
             break
         level = _grow(level, np.flatnonzero(ranked <= threshold), threshold, limit_state, rng)
-    _count(session, first, level)
+    families = np.bincount(level.roots)
+    bound = binomial_interval(0, n**2 / int(families @ families))[1]
+    session.tally.ceiling = level.probability * bound
+    if level is first:
+        session.count(first.U, first.margins)
+    else:
+        _count(session, first, level)
 
 
 def _next_threshold(margins: Array, share: float) -> float | None:
     """Return the margin that bounds the next level, or None if there is none short of failure."""
-    threshold = np.quantile(margins, share, method="lower")
+    threshold = float(np.quantile(margins, share, method="lower"))
     if threshold == margins.max():  # A plateau: only what is below it leads on.
         below = margins[margins < threshold]
         threshold = below.max() if len(below) else 0.0
-    return float(threshold) if threshold > 0 else None
+    return threshold if threshold > 0 else None
 
 
 def _grow(
@@ -138,19 +144,14 @@ def _count(session: Session, first: _Level, last: _Level) -> None:
     """Credit each failure to its ancestor, which makes the contributions nearly independent."""
     limit_state, n = session.limit_state, len(first.U)
 
-    def credit(level: _Level, chosen: NDArray[np.bool_]) -> Array:
+    def credit(level: _Level, chosen: NDArray[np.bool_]) -> NDArray[np.floating]:
         return level.probability * np.bincount(level.roots[chosen], minlength=n)
 
     # Runs that are left out never enter a chain, so only the first level measures them.
     witness = first if limit_state.model.on_failure == "skip" else last
     failures = credit(last, last.margins <= 0)
     failed_runs = credit(witness, np.isnan(witness.margins))
-    if last is first and not session.tally.weighted:
-        failures, failed_runs = failures.astype(bool), failed_runs.astype(bool)
     session.tally.add(failures, failed_runs)
-    families = np.bincount(last.roots)
-    bound = binomial_interval(0, n**2 / (families @ families))[1]
-    session.tally.ceiling = last.probability * bound
     counted = limit_state.ranked(last.margins) <= 0
     if counted.any():
         families = np.bincount(last.roots[counted])

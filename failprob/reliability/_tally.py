@@ -2,9 +2,11 @@
 
 import math
 
+import numpy as np
+from numpy.typing import NDArray
 from scipy.special import betaincinv, stdtrit
 
-from failprob._typing import Array
+Contributions = NDArray[np.bool_] | NDArray[np.floating]
 
 
 def binomial_interval(k: float, n: float) -> tuple[float, float]:
@@ -23,7 +25,7 @@ class Mean:
         self._scale = 0.0  # Sums are in this unit, lest the powers of tiny weights underflow.
         self.weighted = False
 
-    def add(self, contributions: Array) -> None:
+    def add(self, contributions: Contributions) -> None:
         """Take in one contribution a sample: booleans, or weights."""
         self.n += len(contributions)
         self.weighted |= contributions.dtype != bool
@@ -68,10 +70,10 @@ class Tally:
         # Weighted samples without a failure bound nothing, so the method sets the bound.
         self.ceiling = 1.0
 
-    def add(self, failures: Array, failed_runs: Array) -> None:
+    def add(self, failures: Contributions, failed_runs: Contributions) -> None:
         """Take in each sample's contribution through g <= 0, and through a failed run."""
         self._sure.add(failures)
-        self._possible.add(failures + failed_runs)
+        self._possible.add(np.add(failures, failed_runs))
 
     @property
     def n(self) -> int:

@@ -34,7 +34,7 @@ def _run(name: str, problem: Problem, settings: Settings, context: Context) -> O
     return Outcome(result=run_method(name, problem.g, problem.inputs, **options))
 
 
-_SETTINGS = {
+_SETTINGS: dict[str, type[Settings]] = {
     "monte_carlo": SamplingSettings,
     "lhs": SamplingSettings,
     "importance": SamplingSettings,

@@ -1,0 +1,63 @@
+"""The direct methods, from a study file."""
+
+import inspect
+import json
+
+import pytest
+from scipy import stats
+from typer.testing import CliRunner
+
+from failprob.reliability._registry import METHODS
+from failprob.study._methods._base import find_method
+from failprob.ui._cli import build_app
+
+STUDY = """
+variables:
+  R: {dist: normal, mean: 5, std: 0.8}
+  S: {dist: normal, mean: 3, std: 0.6}
+model:
+  - g = %s
+failure: g <= 0
+analysis: {%s}
+"""
+
+
+def run(tmp_path, analysis, margin="R - S", flags=("--json",)):
+    path = tmp_path / "study.yaml"
+    path.write_text(STUDY % (margin, analysis))
+    arguments = ["run", str(path), "--no-track", "--out", str(tmp_path / "out"), *flags]
+    return CliRunner().invoke(build_app(), arguments)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_each_method_finds_the_closed_form(tmp_path, name):
+    result = json.loads(run(tmp_path, f"method: {name}").stdout)
+    assert result["pf"] == pytest.approx(stats.norm.sf(2), rel=4 * (result["cov"] or 1e-4))
+    assert (result["pf_interval"] is None) == (name in ("form", "amv"))
+    assert (result["method"], result["converged"]) == (name, True)
+    assert result["importance"]["R"] == pytest.approx(0.64, abs=0.06)
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_a_study_has_the_options_and_defaults_of_the_function(name):
+    parameters = inspect.signature(METHODS[name]).parameters
+    given = ("g", "inputs", "random_state", "callback")
+    defaults = {key: item.default for key, item in parameters.items() if key not in given}
+    assert find_method(name).settings().model_dump() == defaults
+
+
+def test_settings_reach_the_method(tmp_path):
+    result = json.loads(run(tmp_path, "method: lhs, n_samples: 2e3").stdout)
+    assert result["n_evaluations"] == 2000
+
+
+@pytest.mark.parametrize("flags", [("--json",), ()])
+def test_form_without_an_estimate_still_ends_with_a_result(tmp_path, flags):
+    assert run(tmp_path, "method: form", "1 + (R - S)**2", flags).exit_code == 0
+    result = json.loads((tmp_path / "out" / "result.json").read_text())
+    assert (result["pf"], result["converged"]) == (None, False)
+
+
+def test_form_steps_back_from_a_fractional_power(tmp_path):
+    result = json.loads(run(tmp_path, "method: form", "(R - S + 2)^0.5 - 0.5").stdout)
+    assert result["beta"] == pytest.approx(3.75, abs=1e-3)
