@@ -1,12 +1,14 @@
 """Try a study at the cost of one solver run."""
 
 import math
+from contextlib import chdir
 from dataclasses import dataclass
 from typing import Any
 
 from failprob._errors import ModelError
 from failprob.models._chain import formula_value
 from failprob.models._counted import describe_point
+from failprob.models._runs._by_hand import HandJob
 from failprob.study._load import Study, names_used
 from failprob.study._methods._base import Context
 from failprob.study._plan import Sweep
@@ -30,8 +32,11 @@ def check(plan: Study | Sweep) -> Checked:
     for study in studies:
         refuse_unfit(study)
     study = studies[0]
+    if any(isinstance(job, HandJob) for job in study.chain.jobs):
+        skipped = "The model was not run, because it has a step that is run by hand."
+        return Checked(study, len(studies), {}, None, (*study.notes, skipped))
     execution = study.spec.execution.model_copy(update={"on_failure": "stop", "jobs": 1})
-    with open_model(study.chain, execution, None) as model:
+    with open_model(study.chain, execution, None) as model, chdir(study.model_dir):
         found = model.evaluate(study.inputs.mean[None])
     values = {name: found[name][0] for name in study.chain.outputs}
     margin = None if study.responses else _margin(study, values)

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from contextlib import chdir
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -35,6 +36,7 @@ class Study:
     name: str
     seed: int
     study_dir: Path
+    model_dir: Path
     inputs: Inputs
     chain: Chain
     failure: str
@@ -82,9 +84,7 @@ def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
             settings = validate(method.settings, given, also_known=["method"])
         study_dir = (source.path.parent / (spec.study_dir or "")).resolve()
         inputs = _inputs(spec)
-        chain = build_chain(
-            spec.model, variables=inputs.names, constants=spec.constants, folder=study_dir
-        )
+        chain, model_dir = _chain(spec, study_dir)
         responses = _question(spec, method, chain)
         _refuse_idle_changes(source, spec, names_used(chain, spec.failure, responses))
     return Study(
@@ -93,6 +93,7 @@ def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
         name=spec.name or source.path.stem,
         seed=spec.seed,
         study_dir=study_dir,
+        model_dir=model_dir,
         inputs=inputs,
         chain=chain,
         failure="" if responses else str(spec.failure),
@@ -157,6 +158,14 @@ def _marginal(entry: dict[str, Any]) -> Marginal:
         if misspelt:
             raise PlacedError(f"unknown key '{misspelt[0]}'. Did you mean 'dist'?", misspelt[:1])
     return marginal_from_spec(entry)
+
+
+def _chain(spec: StudyFile, study_dir: Path) -> tuple[Chain, Path]:
+    """Return the steps, and the working folder they expect: a solver's module may change it."""
+    with chdir(Path.cwd()):
+        names = list(spec.variables)
+        chain = build_chain(spec.model, variables=names, constants=spec.constants, folder=study_dir)
+        return chain, Path.cwd()
 
 
 def _question(spec: StudyFile, method: Method, chain: Chain) -> tuple[str, ...]:

@@ -12,22 +12,26 @@ from failprob.study._load import Study
 from failprob.study._methods._base import Context, Modes, Problem
 from failprob.study._places import at
 
-MAX_SEEN = 2000
+MAX_SEEN = 4000
 
 
 class Watched:
-    """The margin, with a note of its first points for the report. Its attributes show through."""
+    """The margin, with an even share of its points kept for the report. Its attributes show."""
 
     def __init__(self, g: Function) -> None:
         self._g = g
-        self._seen: list[tuple[Array, Array]] = []
-        self._room = MAX_SEEN
+        self._kept: list[Array] = []  # Rows of (point, margin), for every `_stride`-th run.
+        self._stride = 1
+        self._n_runs = 0
 
     def __call__(self, X: Array) -> Array:
         y = np.asarray(self._g(X))
-        if self._room > 0:
-            self._seen.append((np.array(X[: self._room]), y[: self._room].copy()))
-            self._room -= len(X)
+        rows = slice(-self._n_runs % self._stride, None, self._stride)
+        self._kept.append(np.column_stack([X[rows], y[rows]]))
+        self._n_runs += len(X)
+        while self._n_runs > MAX_SEEN * self._stride:
+            self._kept = [np.concatenate(self._kept)[::2]]
+            self._stride *= 2
         return y
 
     def __getattr__(self, name: str) -> Any:
@@ -39,10 +43,10 @@ class Watched:
         return self  # scikit-learn's clone would otherwise split the record and the journal.
 
     def seen(self) -> tuple[Array, Array] | None:
-        if not self._seen:
+        if not self._kept:
             return None
-        points, margins = zip(*self._seen, strict=True)
-        return np.concatenate(points), np.concatenate(margins)
+        table = np.concatenate(self._kept)
+        return table[:, :-1], table[:, -1]
 
 
 def pose(study: Study, model: Model, context: Context) -> Problem:

@@ -4,7 +4,7 @@ import dataclasses
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -89,7 +89,7 @@ def _analyse(study: Study, model: Model, watcher: Watcher) -> Outcome:
     context = Context(
         seed=study.seed, study_dir=study.study_dir, callback=watcher.estimate, status=watcher.status
     )
-    with _collected_warnings() as collected:
+    with chdir(study.model_dir), _collected_warnings() as collected:
         problem = pose(study, model, context)
         outcome = study.method.run(problem, study.settings, context)
     if any(isinstance(step, dict) and "surrogate" in step for step in study.spec.model):

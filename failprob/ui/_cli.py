@@ -1,17 +1,15 @@
 """The `failprob` command. Its modules import numerics only inside a command, so --help is quick."""
 
+import io
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 import failprob
-
-_COMMAND_MODULES = ("_run", "_by_hand", "_sensitivity", "_toolkit")
+from failprob.ui._commands import _by_hand, _run, _sensitivity, _toolkit
 
 
 def build_app() -> typer.Typer:
@@ -23,14 +21,16 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     app.callback()(_root)
-    for name in _COMMAND_MODULES:
-        if find_spec(f"failprob.ui._commands.{name}"):
-            import_module(f"failprob.ui._commands.{name}").register(app)
+    for module in (_run, _by_hand, _sensitivity, _toolkit):
+        module.register(app)
     return app
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line, and exit with its status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A pipe on Windows has a legacy encoding, which may lack the letters of a user's names.
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         build_app()(arguments, prog_name="failprob")
     finally:

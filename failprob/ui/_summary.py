@@ -89,9 +89,7 @@ def show_checked(checked: Checked, console: Console) -> None:
         console.print(grid(values, ["Output", "At the means"]))
     if checked.margin is not None:
         state = "safe" if checked.margin > 0 else "failed"
-        verdict = (
-            f"Failure is {study.failure}. At the means the margin is {checked.margin:.6g}"
-        )
+        verdict = f"Failure is {study.failure}. At the means the margin is {checked.margin:.6g}"
         console.print(plain(f"\n{verdict}: {state}."))
 
 

@@ -11,6 +11,7 @@ import pytest
 from scipy.stats import norm
 
 from failprob import FailprobWarning, run_study
+from failprob.study._problem import Watched
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "result_v1.json"
 SOLVER = ("g = R - k*S", '{python: "solver.py:margin", inputs: [R, S, k], outputs: [g]}')
@@ -133,6 +134,15 @@ def test_the_same_command_pays_for_no_run_again(rod, run_json):
     assert not Path("o/earlier").exists()
 
 
+def test_a_solver_that_changes_folder_does_not_move_the_output(rod, run_json, tmp_path):
+    Path("deck/deeper").mkdir(parents=True)
+    write_solver("os.chdir('deeper' if os.path.isdir('deeper') else '.')")
+    Path("solver.py").write_text(Path("solver.py").read_text() + "os.chdir('deck')\n")
+    run_json(rod(SOLVER), "--out", "o")
+    assert (tmp_path / "o" / "result.json").exists()
+    assert (tmp_path / "deck" / "deeper" / "calls").exists()
+
+
 def test_a_changed_study_keeps_each_earlier_result(rod, cli, run_json):
     results = [run_json(rod(), "--out", "o", "--set", f"constants.k={k}") for k in (1, 2)]
     done = cli("run", rod(), "--out", "o", "--set", "constants.k=3", "--no-track")
@@ -194,6 +204,20 @@ def test_json_is_alone_on_standard_output_and_no_track_imports_no_mlflow(rod):
     assert json.loads(output)["beta"] == pytest.approx(2)
     assert "numpy" in modules
     assert "mlflow" not in modules
+
+
+def test_a_name_that_the_terminal_cannot_spell_does_not_stop_a_command(rod, monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    _, output = imports_and_output("example", "four_branch", "--out", "\u03c3")
+    assert "\\u03c3" in output
+
+
+def test_the_points_kept_for_the_report_are_an_even_share_of_all():
+    g = Watched(lambda X: -X[:, 0])
+    for batch in np.split(np.arange(30_000.0), [1, 4, 4100, 4101, 21_003]):
+        g(batch[:, None])
+    X, y = g.seen()
+    assert list(X[:, 0]) == list(-y) == list(range(0, 30_000, 8))
 
 
 def test_help_imports_no_numerics():

@@ -29,7 +29,7 @@ def convergence(result: ReliabilityResult) -> go.Figure:
     figure = styled(
         height=380,
         showlegend=True,
-        xaxis_title="Solver runs",
+        xaxis=_runs_axis(runs),
         yaxis={"title": "Failure probability", "type": "log", "range": span},
     )
     if span[1] - span[0] > 0.8:
@@ -66,6 +66,13 @@ def convergence(result: ReliabilityResult) -> go.Figure:
         error_y=bars if known[-1] else None,
         hovertemplate=hover,
     )
+
+
+def _runs_axis(runs: Array) -> dict[str, object]:
+    axis: dict[str, object] = {"title": "Solver runs", "tickformat": ",d"}
+    if runs[-1] > 100 * runs[0] > 0:
+        return axis | {"type": "log", "dtick": 1}
+    return axis | ({"tickvals": runs} if runs[-1] - runs[0] < 8 else {})
 
 
 def _log_span(values: Array, final: Array) -> list[float]:
@@ -162,6 +169,6 @@ def _add_runs(figure: go.Figure, X: Array, y: Array) -> None:
                 name=name,
                 mode="markers",
                 marker={"color": shade, "symbol": symbol, "size": 8 if rows.sum() < 300 else 4},
-                customdata=np.column_stack([np.flatnonzero(rows) + 1, y[rows]]),
-                hovertemplate="run %{customdata[0]}: margin %{customdata[1]:.4g}<extra></extra>",
+                customdata=y[rows],
+                hovertemplate="(%{x:.5g}, %{y:.5g}): margin %{customdata:.4g}<extra></extra>",
             )

@@ -96,16 +96,17 @@ def _validation(run: Run) -> Iterator[Html]:
     if run.outcome.cross_validation is None:
         return
     observed, predicted = map(np.asarray, run.outcome.cross_validation)
-    text = "Each run is predicted by a surrogate that was not given it."
+    blocks = [paragraph("Each run is predicted by a surrogate that was not given it.")]
+    # A classifier's score has the margin's sign, but not its size.
+    if not hasattr(run.outcome.model, "classes_"):
+        response = (*run.study.responses, "margin")[0]
+        blocks.append(figure(predicted_vs_observed(observed, predicted, response=response)))
     if not run.study.responses:
-        known = np.isfinite(observed) & np.isfinite(predicted)
-        right = ((observed <= 0) == (predicted <= 0))[known]
-        text += (
-            f" {right.sum():,} of {known.sum():,} fall on the right side of the limit state;"
-            " runs placed very near it can fall on either."
-        )
-    plot = predicted_vs_observed(observed, predicted, response=(*run.study.responses, "margin")[0])
-    yield section("Cross-validation of the surrogate", paragraph(text), figure(plot))
+        sides = {"Safe runs": predicted[observed > 0], "Failing runs": predicted[observed <= 0]}
+        rows = [(name, np.sum(side > 0), np.sum(side <= 0)) for name, side in sides.items()]
+        blocks.append(table(["", "Predicted safe", "Predicted to fail"], rows))
+        blocks.append(paragraph("A run very near the limit state can fall on either side."))
+    yield section("Cross-validation of the surrogate", *blocks)
 
 
 def _inputs(study: Study, result: Any) -> Html:
