@@ -42,7 +42,13 @@ def log(experiment: str, record: Record) -> Tracked:
 def _open(name: str) -> tuple[MlflowClient, str]:
     if uri := named_uri():
         client = _connect(uri)
-        return client, _experiment(client, name, None)
+        try:
+            return client, _experiment(client, name, None)
+        except MlflowException as error:
+            if isinstance(error.__context__, OSError):  # As all errors of `requests` are.
+                kind = type(error.__context__).__name__
+                raise ConnectionError(f"no answer from MLFLOW_TRACKING_URI ({kind}).") from None
+            raise
     with _local_store():
         client = _connect(local_uri())
     artifacts = (LOCAL_STORE / "artifacts").resolve().as_uri()

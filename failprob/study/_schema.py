@@ -24,5 +24,5 @@ class StudyFile(BaseModel):
     failure: str | None = None
     response: str | Annotated[list[str], Field(min_length=1)] | None = None
     analysis: dict[str, Any] = {}
-    execution: ExecutionSpec = ExecutionSpec()
+    execution: ExecutionSpec = ExecutionSpec.model_validate({})
     sweep: dict[str, Any] = {}

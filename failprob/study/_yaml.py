@@ -63,6 +63,7 @@ def read_yaml(path: Path) -> Document:
     encoding = next((name for name, marks in _MARKS.items() if content.startswith(marks)), "utf-8")
     # A stray byte in a comment does no harm; in a value, the builder refuses it.
     text = content.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    text = text.replace("\xa0", " ")  # Web pages and word processors paste no-break spaces.
     return parse_yaml(text.replace("\r\n", "\n").replace("\r", "\n"), str(path))
 
 

@@ -1,8 +1,10 @@
 import json
+import re
 import shutil
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +13,11 @@ import pytest
 from scipy.stats import norm
 
 from failprob import FailprobWarning, run_study
+from failprob.study._execute import execute
+from failprob.study._plan import load_plan
 from failprob.study._problem import Watched
+from failprob.study._runner import Options
+from failprob.ui._report._study import study_report
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "result_v1.json"
 SOLVER = ("g = R - k*S", '{python: "solver.py:margin", inputs: [R, S, k], outputs: [g]}')
@@ -242,6 +248,16 @@ def test_a_bad_case_stops_a_sweep_before_any_run(rod, cli):
     done = cli("run", rod(SOLVER, add="sweep: {variables.S.std: [15, -1]}"))
     assert done.exit_code == 2
     assert not Path("calls").exists()
+
+
+def test_the_report_finds_the_shares_on_the_surrogate_if_the_result_has_none(rod):
+    plan = load_plan(rod(("form", "rsm")))
+    [run] = execute(plan, None, Options(report=lambda run: "", track=False)).runs
+    bare = replace(run.outcome, result=replace(run.outcome.result, importance=None))
+    shares = re.search(
+        r'"x":\[([\d.]+),([\d.]+)\],"y":\["R","S"\]', study_report(replace(run, outcome=bare))
+    )
+    assert list(map(float, shares.groups())) == pytest.approx([0.64, 0.36], abs=0.05)
 
 
 def test_run_study_returns_results(rod):

@@ -94,6 +94,7 @@ def test_a_tracking_fault_costs_only_a_warning(rod, run_json, monkeypatch, fault
         monkeypatch.setenv("MLFLOW_TRACKING_URI", uris.get(fault, "nonsense://store"))
         result = run_json(rod(), "--out", "o", track=True)
     assert "MLflow tracking failed" in result["warnings"][-1]
+    assert ("no answer from" in result["warnings"][-1]) == (fault == "server down")
     assert json.loads(Path("o/result.json").read_text())["beta"] == pytest.approx(2)
     assert Path(".failprob/mlflow.db").read_text().startswith("not a database")
 

@@ -42,6 +42,12 @@ def test_a_legacy_code_page_passes_in_comments_but_not_in_values(tmp_path):
         read_yaml(path)
 
 
+def test_pasted_no_break_spaces_are_spaces(tmp_path):
+    path = tmp_path / "s.yaml"
+    path.write_text(TEXT.replace(" ", "\xa0"), encoding="utf-8")
+    assert read_yaml(path).data == parse(TEXT)
+
+
 def test_aliases_are_copies_and_merge():
     data = parse("a: &n {mean: 0, std: 1}\nb: *n\nc: {<<: *n, std: 2}")
     assert data["b"] == data["a"]

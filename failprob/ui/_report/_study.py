@@ -60,7 +60,7 @@ def _reliability(run: Run, result: ReliabilityResult) -> Iterator[Html]:
     yield from _validation(run)
 
 
-def _importance_on_surrogate(run: Run) -> dict[str, float] | None:
+def _importance_on_surrogate(run: Run) -> dict[str, Any] | None:
     if run.outcome.predict is None:
         return None
     from failprob.sensitivity._failure import failure_importance
