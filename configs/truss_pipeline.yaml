@@ -23,7 +23,8 @@ failure: stress >= 480
 analysis:
   method: pipeline
   design: box
+  bounds: 2
   max_evaluations: 150
   steps:
     - SobolScreener: {threshold: 0.001}
-    - GPRegressor: {kernel: matern52, noise: fit}
+    - GPRegressor: {trend: linear, kernel: matern52, noise: fit}

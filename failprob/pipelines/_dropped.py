@@ -16,7 +16,8 @@ class DroppedEffect:
     """A linear or quadratic term in each dropped input, fitted to the surrogate's residuals.
 
     It is a function of the inputs, not a variance, so it has the right size under their own
-    distributions even when the runs were spread wider.
+    distributions even when the runs were spread wider. The kept inputs get a linear term too,
+    because the surrogate has credited them with some of what the dropped ones did.
     """
 
     inputs: Inputs
@@ -47,15 +48,6 @@ def fit_dropped_effect(
 
 
 def _features(X: Array, inputs: Inputs, dropped: list[int], degree: int) -> Array:
-    """Return the dropped inputs' normal scores, less what the kept inputs say of them."""
-    marginals = list(inputs.marginals.values())
-
-    def scores(columns: list[int]) -> Array:
-        Z = np.column_stack([marginals[j].to_u(X[:, j]) for j in columns])
-        return np.clip(np.nan_to_num(Z), -_FARTHEST, _FARTHEST)
-
-    Z, kept = scores(dropped), [j for j in range(len(inputs)) if j not in dropped]
-    if kept and not inputs.independent:
-        R = inputs.normal_correlation
-        Z -= scores(kept) @ np.linalg.solve(R[np.ix_(kept, kept)], R[np.ix_(kept, dropped)])
-    return Z if degree == 1 else np.hstack([Z, Z**2 / np.sqrt(2)])
+    Z = np.column_stack([m.to_u(x) for m, x in zip(inputs.marginals.values(), X.T, strict=True)])
+    Z = np.clip(np.nan_to_num(Z), -_FARTHEST, _FARTHEST)
+    return Z if degree == 1 else np.hstack([Z, Z[:, dropped] ** 2 / np.sqrt(2)])
