@@ -1,6 +1,7 @@
 """The default preset: run where it removes most doubt, then probe where no run has looked."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -10,11 +11,13 @@ from failprob.pipelines._egra._design import Prober, first_design
 from failprob.pipelines._egra._learner import Learner
 from failprob.pipelines._egra._survey import Survey
 from failprob.pipelines._egra._system import Belief
+from failprob.pipelines._egra._valleys import near_misses
 
 # Probes wait until Pf is roughly known, because their distance depends on it.
 _PROBE_BELOW = 0.1
 # How much of the record of prediction errors one run replaces, and the most it can count for.
 _RENEWAL, _WORST = 0.3, 4.0
+_VISITED = 0.5
 _NO_PROBABILITY = 1e-14
 # Crashes to spend on finding the edge of a region where the solver crashes.
 _EDGE_CRASHES = {"skip": 5, "fail": 25}
@@ -23,13 +26,16 @@ _EDGE_CRASHES = {"skip": 5, "fail": 25}
 class DefaultLearner(Learner):
     """Stops when the expected misclassified probability has twice been under `tolerance` of Pf."""
 
-    default_tolerance = 0.03
+    default_tolerance = 0.045
 
-    def _first_design(self, n: int | None, rng: np.random.Generator) -> Array:
-        self._prober = Prober(self.inputs, rng)
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self._prober = Prober(self.inputs, self.rng("probes"))
         self._probes = np.empty((0, len(self.inputs)))
         self._streak = 0
         self._errors: Array | None = None
+
+    def _first_design(self, n: int | None, rng: np.random.Generator) -> Array:
         return self.region.clip(first_design(self.inputs, n or max(8, len(self.inputs) + 3), rng))
 
     def _refitted(self, U: Array, Y: Array) -> Belief:
@@ -52,8 +58,10 @@ class DefaultLearner(Learner):
             misses = np.abs(surrogate.to_warped(y[tests]) - mean[tests])
             for z in np.minimum(misses / np.maximum(std[tests], 1e-12), _WORST):
                 errors[mode] += _RENEWAL * (z**2 - errors[mode])
-        if probed.any():
-            self._streak = max(self._streak - 1, 0)
+                if z == _WORST:  # The refit that follows a shock does not count as a confirmation.
+                    self._streak = -1
+        if probed.any():  # Nor does a probe: it leaves the limit state untested.
+            self._streak -= self._streak > 0
 
     def _reachable_doubt(self) -> Array:
         return self.survey.doubt * self.reachable(self.survey.U)
@@ -74,11 +82,16 @@ class DefaultLearner(Learner):
         self.satisfied = self._streak >= 2 and not len(self._probes) and not self._edge_matters()
 
     def _probe(self, rng: np.random.Generator) -> Array:
-        radius = self._prober.radius(self.survey.pf)
-        candidates = self.region.clip(self._prober.candidates(radius))
-        candidates = candidates[(self.belief.score(candidates)[0] > 0) & self.reachable(candidates)]
-        open_ = self.belief.score(radius * self._prober.directions)[0] > 0
-        probes = self._prober.choose(self.runs.U, candidates, open_, radius)
+        def adjust(U: Array) -> Array:
+            U = self.region.clip(U)
+            return U[self.reachable(U)]
+
+        probes = self._prober.choose(
+            self.survey.pf, self.runs.U, lambda U: self.belief.score(U)[0] > 0, adjust
+        )
+        sound = self.runs.U[self.runs.training]
+        valleys = adjust(near_misses(self.belief, sound, self._prober.radius(self.survey.pf) + 0.3))
+        probes = np.vstack([valleys[self.runs.unvisited(valleys, _VISITED)][:1], probes])
         if np.any(self.runs.y <= 0):
             return probes
         # No run has failed yet: try a point that the surrogate is sure of.

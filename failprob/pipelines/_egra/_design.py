@@ -5,6 +5,7 @@ with a flat face at distance b in direction a cannot exist if some safe run has 
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -15,19 +16,22 @@ from failprob.inputs._inputs import Inputs
 from failprob.inputs._sampling import unit_points
 
 _HALF_WIDTH = 4.0
-# A region with less than this share of Pf need not be found.
-_NEGLIGIBLE = 0.1
-# A probe must rule out at least this share of all directions to be worth a run.
-_WORTH = 0.08
+_IMAGINED = 400
+# The imagined regions hold between these multiples of Pf.
+_SHARES = (0.15, 3.0)
+_ISLAND_DEPTH = (-1.0, 0.5)
+_ISLAND_FELT = 1.7
+# A probe is worth a run if it rules out this share of them, divided by the runs so far: the longer
+# an analysis, the less one more run adds to its cost.
+_WORTH = 0.3
 
 
 def _limits(inputs: Inputs) -> tuple[Array, Array]:
     """Keep a size or a modulus from changing sign: solvers crash there, and margins have poles."""
     normal = np.array([isinstance(m, Normal) for m in inputs.marginals.values()])
     to_zero = np.where(normal, -inputs.mean / inputs.std, 0.0)
-    return np.where(to_zero <= -3.3, 0.75 * to_zero, -8.0), np.where(
-        to_zero >= 3.3, 0.75 * to_zero, 8.0
-    )
+    limit = np.where(np.abs(to_zero) >= 3.3, 0.75 * to_zero, 0.0)
+    return np.where(limit < 0, limit, -8.0), np.where(limit > 0, limit, 8.0)
 
 
 def _within_limits(U: Array, inputs: Inputs) -> Array:
@@ -63,38 +67,70 @@ def unseen_bound(U: Array, rng: np.random.Generator) -> float:
     return float(ndtr(-np.quantile(reach, 0.05)))
 
 
+def _shapes(directions: Array, rng: np.random.Generator) -> Array:
+    """Return candidate probes in the cube +-1: most on its faces and corners, some within."""
+    d = directions.shape[1]
+    scattered = rng.uniform(-1, 1, (150, d))
+    shapes = np.vstack([directions, scattered, np.sign(scattered[:100])])
+    shapes /= np.abs(shapes).max(axis=1, keepdims=True)
+    # With every input at its extreme at once, a solver would be far outside what it is built for.
+    longest = max(1.15, math.sqrt(d / 2))
+    shapes *= np.minimum(1, longest / np.linalg.norm(shapes, axis=1, keepdims=True))
+    return shapes * np.minimum(1, rng.uniform(0.4, 1.9, (len(shapes), 1)))
+
+
 class Prober:
-    """Proposes runs in the directions that no run has covered."""
+    """Imagines failure regions that no run would have felt, and proposes runs that rule most out.
+
+    Half are flat-faced. The others are islands in two inputs, felt within a fixed distance.
+    """
 
     def __init__(self, inputs: Inputs, rng: np.random.Generator) -> None:
+        d = len(inputs)
         self._inputs = inputs
-        self.directions = _directions(len(inputs), rng)
-        shapes = np.vstack([self.directions[:100], rng.uniform(-1, 1, (150, len(inputs)))])
-        self._shapes = np.vstack([shapes, np.sign(shapes[-100:])])
-        self._shapes /= np.abs(self._shapes).max(axis=1, keepdims=True)
+        self._normals = _directions(d, rng, _IMAGINED)
+        self._sizes = np.exp(rng.uniform(*np.log(_SHARES), _IMAGINED))
+        self._planes = np.argsort(rng.random((_IMAGINED, d)), axis=1)[:, :2]
+        angles = rng.uniform(0, 2 * np.pi, _IMAGINED)
+        self._bearings = np.column_stack([np.cos(angles), np.sin(angles)])[:, :d]
+        self._depths = rng.uniform(*_ISLAND_DEPTH, _IMAGINED)
+        self._shapes = _shapes(self._normals[:50], rng)
 
     @staticmethod
     def radius(pf: float) -> float:
         """Return the distance beyond which a flat-faced region would not matter."""
-        return float(-ndtri(np.clip(_NEGLIGIBLE * pf, 1e-9, 0.02)))
+        return float(-ndtri(np.clip(_SHARES[0] * pf, 1e-9, 0.2)))
 
-    def candidates(self, radius: float) -> Array:
-        reach = min(radius + 0.7, 7.0)
-        U = self._shapes * reach
-        longest = reach * max(1.15, math.sqrt(U.shape[1] / 2.0))
-        U *= np.minimum(1.0, longest / np.linalg.norm(U, axis=1, keepdims=True))
-        return _within_limits(U, self._inputs)
+    def choose(
+        self,
+        pf: float,
+        runs: Array,
+        safe: Callable[[Array], Array],
+        adjust: Callable[[Array], Array],
+    ) -> Array:
+        """Return the probes that are worth a run, best first.
 
-    def choose(self, runs: Array, candidates: Array, open_: Array, radius: float) -> Array:
-        """Return the candidates that are worth a run. `open_` marks directions still safe."""
-        exposed = open_ & ((self.directions @ runs.T).max(axis=1) < radius)
-        covers = candidates @ self.directions.T >= radius
+        `safe` says which points the surrogate calls safe; `adjust` moves or drops candidates.
+        """
+        faces = -ndtri(np.clip(self._sizes * pf, 1e-9, 0.2))
+        islands = self._bearings * np.maximum(faces + self._depths, 0.0)[:, None]
+        centres = np.zeros_like(self._normals)
+        np.put_along_axis(centres, self._planes, islands, axis=1)
+
+        def felt(U: Array) -> Array:
+            gaps = ((U[:, self._planes] - islands) ** 2).sum(axis=2)
+            return np.hstack([faces <= U @ self._normals.T, gaps < _ISLAND_FELT**2])
+
+        possible = safe(np.vstack([self._normals * faces[:, None], centres])) & ~felt(
+            runs[safe(runs)]
+        ).any(axis=0)
+        reach = min(self.radius(pf) + 0.8, 7.0)
+        candidates = adjust(_within_limits(self._shapes * reach, self._inputs))
+        candidates = candidates[safe(candidates)]
+        rules_out = felt(candidates)[:, possible]
         chosen = []
-        while len(candidates):
-            gains = (covers & exposed).mean(axis=1)
-            best = int(np.argmax(gains))
-            if gains[best] < _WORTH:
-                break
-            chosen.append(best)
-            exposed &= ~covers[best]
+        worth = max(_WORTH / len(runs), 0.008) * len(possible)
+        while rules_out.size and rules_out.sum(axis=1).max() >= worth:
+            chosen.append(int(np.argmax(rules_out.sum(axis=1))))
+            rules_out = rules_out[:, ~rules_out[chosen[-1]]]
         return candidates[chosen]

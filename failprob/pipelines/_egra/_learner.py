@@ -20,7 +20,7 @@ _MOST_CRASHES = 30
 
 
 class Learner(ABC):
-    """The state of an adaptive analysis. Its random numbers depend only on the seed and the runs."""
+    """An adaptive analysis. Its random numbers depend only on the seed and the runs."""
 
     belief: Belief
     survey: Survey

@@ -86,7 +86,7 @@ def _with_std(surrogate: Any) -> Any:
     last = getattr(last, "estimator", last) if hasattr(last, "refit") else last
     if not hasattr(final_step(last), "predict") or not has_std(last):
         raise InputError(
-            f"EGRA's surrogate must predict its own std, as GPRegressor does; {type(last).__name__} "
-            "does not. FailureProbability takes any regressor or classifier."
+            "EGRA's surrogate must predict its own std, as GPRegressor does; "
+            f"{type(last).__name__} does not. FailureProbability takes any estimator."
         )
     return surrogate

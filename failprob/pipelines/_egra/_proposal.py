@@ -122,7 +122,7 @@ def by_levels(level: Level, d: int, n: int, rng: np.random.Generator) -> tuple[A
 
 
 def from_afar(level: Level, starts: Array, rng: np.random.Generator) -> Array:
-    """Return those of `starts` that have `level <= 0`, walked towards the likely side of their region.
+    """Return the `starts` that have `level <= 0`, walked to the likely side of their region.
 
     This finds regions with steep sides, which subset simulation does not feel from a distance.
     """

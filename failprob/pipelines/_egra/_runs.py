@@ -88,7 +88,7 @@ class Runs:
         return self._learn_from & ~self.crashed
 
     def targets(self, mode: int) -> Array:
-        """Return a mode's training margins, as numbers that a smooth surface can pass through."""
+        """Return a mode's training margins, as numbers that a smooth surface can follow."""
         y = self.Y[self.training, mode]
         sizes = np.abs(y[np.isfinite(y) & (y != 0)])
         sizes = sizes if len(sizes) else np.ones(1)
