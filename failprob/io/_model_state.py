@@ -69,8 +69,9 @@ def restore_gp(state: GPState, X: Array, y: Array, read: Reader) -> Posterior:
         cholesky[i, : i + 1] = packed[start : start + i + 1]
     if min(cholesky.diagonal().min(), arrays["length_scales"].min(), arrays["x_scale"].min()) <= 0:
         raise ValueError("a scale or a pivot is not positive")
-    fields = _fields(state) | {"trend_columns": np.array(state.trend_columns, dtype=np.intp)}
-    return Posterior(X=X, y=y, cholesky=cholesky, **(fields | arrays))
+    fields = _fields(state)
+    fields.update(arrays, trend_columns=np.array(state.trend_columns, dtype=np.intp))
+    return Posterior(X=X, y=y, cholesky=cholesky, **fields)
 
 
 def store_polynomial(surface: Surface) -> tuple[PolynomialState, dict[str, Array]]:
@@ -84,13 +85,15 @@ def restore_polynomial(state: PolynomialState, X: Array, y: Array, read: Reader)
     scale = read("scale", (d,))
     if max(map(max, state.terms)) > d or scale.min() <= 0:
         raise ValueError("its terms or scales do not fit its inputs")
+    fields = _fields(state)
+    fields["terms"] = np.array(state.terms, dtype=np.int64)
     return Surface(
         centre=read("centre", (d,)),
         scale=scale,
         coef=read("coef", (len(state.terms),)),
         y=y,
         cv_predictions=read("cv_predictions", (n,), finite=False),
-        **_fields(state) | {"terms": np.array(state.terms, dtype=np.int64)},
+        **fields,
     )
 
 

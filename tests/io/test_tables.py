@@ -66,6 +66,7 @@ SAME = {
     "title": "Bracket runs, May\n\n" + CLEAN,
     "padded title": "Bracket runs,,\n,,\n" + CLEAN,
     "title with a stray quote": '"Bracket 5 inch\n' + CLEAN,
+    "title with a number": "Results of run 5\n" + CLEAN.replace(",", " "),
     "metadata": "Exported,2024-05-01\nRows,3\n\n" + CLEAN,
     "group names": "inputs,,output\n" + CLEAN,
     "units": HEAD + "kN,mm,N/mm^2\n" + BODY,
@@ -113,6 +114,10 @@ def test_code_pages_are_guessed_aloud(encoding, name):
     assert "--encoding" in table.notes[0]
 
 
+def test_words_for_a_missing_value_can_be_names():
+    assert read("load,failed\n1,0\n4,1\n").names == ("load", "failed")
+
+
 def test_fortran_drops_the_letter_from_long_exponents():
     assert numbers("a b\n0.15-100 1\n2.0+101 2\n") == [[0.15e-100, 1], [2e101, 2]]
 
@@ -131,11 +136,12 @@ def test_aligned_names_keep_their_spaces():
         ("a\n1,5\n2,25\n", "--decimal", {"decimal": "comma"}, [[1.5], [2.25]]),
         ("a,b\nfoo,baz\n1,2\n", "--units-row", {"units_row": True}, [[1, 2]]),
         ("a,b\nfoo,baz\n1,2\n", "--skip-rows 1", {"skip_rows": 1}, [[1, 2]]),
+        ("Bracket test runs\nF A y\n1 2 3\n", "--skip-rows 1", {"skip_rows": 1}, [[1, 2, 3]]),
         ("a,0.5\n1,2\n3,4\n", "--header", {"header": True}, [[1, 2], [3, 4]]),
         ("a,a,b\n1,2,3\n", "--names", {"names": ("a", "b", "c")}, [[1, 2, 3]]),
         (workbook(a=VALUES[:2], b=VALUES), "--sheet", {"sheet": "b"}, VALUES),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(content, option, form, expected):
     with pytest.raises(InputError, match=option):
@@ -168,7 +174,7 @@ def test_a_bad_cell_is_named_by_row_and_column(bad, row, column):
         (b"\xd0\xcf\x11\xe0", "Save as .xlsx"),
         (SAME["xlsx"][:900], "not a readable .xlsx"),
         ("1," * (MAX_COLUMNS + 1), "limit of 10,000 columns"),
-        ("1\n" * (MAX_ROWS + 1), "limit of 1,000,000 rows"),
+        ("1\n" * 2 * MAX_ROWS, "limit of 1,000,000 rows"),
     ],
     ids=range(14),
 )
@@ -212,6 +218,14 @@ def test_a_run_number_is_pointed_out(name, kept):
     roles = assign_roles(read(f"{name},a,y\n1,0.5,3\n2,0.1,4\n3,0.7,9\n"))
     assert roles.inputs == (name,) * kept + ("a",)
     assert "run number" in roles.warnings[0]
+
+
+def test_remarks_are_passed_over_but_a_verdict_is_not():
+    roles = assign_roles(read("a,y,remarks\n0.1,3,rerun\n0.4,5,\n"))
+    assert (roles.inputs, roles.responses) == (("a",), ("y",))
+    assert "'remarks' holds text" in roles.warnings[0]
+    with pytest.raises(InputError, match="--response"):
+        assign_roles(read("a,b,outcome\n0.1,3,pass\n0.4,5,fail\n"))
 
 
 def test_roles_by_name_number_and_pattern():

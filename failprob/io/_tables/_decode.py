@@ -4,6 +4,7 @@ import codecs
 import re
 
 from failprob._errors import InputError
+from failprob.io._tables._format import MAX_LINE, check_size
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -13,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_ROOM_FOR_HEADINGS = 100
 _CODE_PAGES = ["cp1252", "cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1250"]
 
 
@@ -27,7 +29,12 @@ def decode_lines(content: bytes, encoding: str | None, notes: list[str]) -> list
     if "\0" in text:
         raise InputError("this is not a text table or an .xlsx workbook: it holds binary data.")
     text = text.replace("\ufeff", "").rstrip("\x1a")
-    return text.replace("\r\n", "\n").replace("\r", "\n").split("\n")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    check_size(text.count("\n") - _ROOM_FOR_HEADINGS, 1)
+    lines = text.split("\n")
+    if max(map(len, lines)) > MAX_LINE:
+        raise InputError(f"a line is past the limit of {MAX_LINE:,} characters.")
+    return lines
 
 
 def _marked_encoding(content: bytes) -> str | None:

@@ -55,7 +55,7 @@ def _number_columns(rows: list[Row]) -> list[int]:
     ]
     counts = Counter(j for columns in found for j in columns)
     most = max(counts.values(), default=0)
-    return sorted(j for j, count in counts.items() if 2 * count >= most)
+    return sorted(j for j, count in counts.items() if 2 * count > most)
 
 
 def _at(row: Row, columns: list[int]) -> list[Cell]:
@@ -63,7 +63,10 @@ def _at(row: Row, columns: list[int]) -> list[Cell]:
 
 
 def _n_values(row: Row, columns: list[int]) -> int:
-    return sum(is_number(cell) or is_missing(cell) for cell in _at(row, columns))
+    filled = [cell for cell in _at(row, columns) if cell != ""]
+    numbers, marks = sum(map(is_number, filled)), sum(map(is_missing, filled))
+    # Among other words, "error" or "failed" is a name.
+    return numbers + marks if numbers or 2 * marks > len(filled) else 0
 
 
 def _stated_layout(
@@ -136,7 +139,13 @@ def _is_units(row: Row, columns: list[int]) -> bool:
     units = [cell for cell in words if len(cell) < 40 and _UNIT.fullmatch(cell)]
     if len(words) < len(filled) and set(words) <= {"-"}:
         return False
+    if len(units) < len(words) == len(set(words)) and all(map(_is_letter, units)):
+        return False  # F, A, stress
     return bool(units) and 2 * len(units) >= len(words)
+
+
+def _is_letter(text: str) -> bool:
+    return len(text) == 1 and text.isalpha()
 
 
 def _commented_header(rows: list[Row], first: Row, columns: list[int]) -> Row | None:

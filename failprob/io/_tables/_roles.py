@@ -16,6 +16,8 @@ _COUNTER_NAME = re.compile(
     r"(id|no\.?|nr\.?|num|number|index|idx|#)?|column_1|unnamed: 0",
     re.IGNORECASE,
 )
+_LABEL = re.compile(r"[^\W\d]|\d{4}-\d\d-\d\d")  # a word or a date
+_VERDICTS = {"pass", "passed", "safe", "fail", "failed", "true", "false", "yes", "no"}
 _DAKOTA_RESPONSE = re.compile(r"(response_fn|obj_fn|least_sq_term|nln_(in)?eq_con)(_\d+)?")
 
 
@@ -47,12 +49,8 @@ def assign_roles(
     free = [name for name in table.names if name not in taken]
     warnings = list(table.notes)
     if not outputs and free:
-        outputs = [free.pop()]
-        if _is_labels(table, outputs[0]):
-            raise InputError(
-                f"{table.source}: the last column, {shown(outputs[0])}, holds text. "
-                "Name the response with --response, or leave this column out with --ignore."
-            )
+        outputs = [_default_response(table, free)]
+        free.remove(outputs[0])
     if not chosen:
         chosen = [name for name in free if _serves_as_input(table, name, len(free), warnings)]
     if not chosen or not outputs:
@@ -65,6 +63,19 @@ def assign_roles(
             f"The response {shown(outputs[-1])} looks like a run number. See --response."
         )
     return Roles(tuple(chosen), tuple(outputs), tuple(warnings))
+
+
+def _default_response(table: Table, free: list[str]) -> str:
+    """The last column, passing over remarks but not over a verdict, which may be the response."""
+    for name in reversed(free):
+        if not _is_labels(table, name):
+            return name
+        if {cell.lower() for cell in table.text(name)} <= _VERDICTS:
+            break
+    raise InputError(
+        f"{table.source}: column {shown(name)} holds text, so it cannot be the response. "
+        "Name the response with --response, or leave this column out with --ignore."
+    )
 
 
 def _expand(table: Table, words: Sequence[str]) -> list[str]:
@@ -103,7 +114,7 @@ def _serves_as_input(table: Table, name: str, n_candidates: int, warnings: list[
 
 def _is_labels(table: Table, name: str) -> bool:
     filled = [cell for cell in table.text(name) if cell]
-    return all(cell[0].isalpha() for cell in filled) and not all(map(is_missing, filled))
+    return all(map(_LABEL.match, filled)) and not all(map(is_missing, filled))
 
 
 def _counts_rows(table: Table, name: str, *, gaps: bool = False) -> bool:

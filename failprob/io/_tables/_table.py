@@ -20,7 +20,7 @@ from failprob.io._tables._cells import (
 )
 from failprob.io._tables._decimal import Decimal
 
-_PLAIN = re.compile(r"[0-9eE.+-]*")
+_PLAIN = {mark: re.compile(f"[0-9eE{mark}+-]*") for mark in ".,"}
 _UNIT_SUFFIX = re.compile(r"\s?[\[(][^\[(]*[\])]$")
 
 
@@ -91,7 +91,7 @@ class Table:
 
     def _column(self, name: str, allow_missing: bool) -> Array:
         cells = self._cells(name)
-        plain = _plain_numbers(cells) if self.decimal.mark == "." else None
+        plain = _plain_numbers(cells, self.decimal.mark)
         if plain is not None:
             return plain
         values = np.full(len(cells), np.nan)
@@ -128,10 +128,12 @@ class Table:
         return f"{shown(cell)} is not a number. {advice}"
 
 
-def _plain_numbers(cells: Sequence[Cell]) -> Array | None:
+def _plain_numbers(cells: Sequence[Cell], mark: str) -> Array | None:
     """The quick way, for a column without any special spelling."""
-    if not _PLAIN.fullmatch("".join([cell for cell in cells if isinstance(cell, str)])):
+    if not _PLAIN[mark].fullmatch("".join([cell for cell in cells if isinstance(cell, str)])):
         return None
+    if mark == ",":
+        cells = [cell.replace(",", ".") if isinstance(cell, str) else cell for cell in cells]
     try:
         values = np.array([float(cell) for cell in cells])
     except ValueError:

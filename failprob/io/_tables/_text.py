@@ -1,13 +1,14 @@
 """Split lines of text into rows of cells, finding the delimiter."""
 
 import csv
+import math
 import re
 from collections.abc import Iterator
 from itertools import islice
 
 from failprob._errors import InputError
 from failprob.io._tables._cells import Cell, Row, is_number, starts_with_missing
-from failprob.io._tables._format import DELIMITERS, TableFormat, check_size
+from failprob.io._tables._format import DELIMITERS, MAX_CELLS, TableFormat, check_size
 from failprob.io._tables._layout import SAMPLE_ROWS, find_layout
 
 _COMMENT = re.compile(r"#+|%+|!|//")
@@ -15,10 +16,10 @@ _RULER = re.compile(r"```.*|(?=.*(?:---|===))[-=+|:\s]+")
 _TRAILING_COMMENT = re.compile(r"\s[#!]\s")
 _WORDS = re.compile(r'"((?:[^"]|"")*)"(?![^ \t])|([^ \t]+)')
 _LINES_IN_A_CELL = 20
+_HEADING_CELLS = 50_000
 
 
 def text_rows(lines: list[str], form: TableFormat) -> list[Row]:
-    check_size(len(lines) - 1, 1)
     first, delimiter = form.skip_rows, form.delimiter
     if declared := re.fullmatch(r'"?sep=(.)"?[,;\t ]*', lines[0]):
         first, delimiter = max(first, 1), delimiter or declared[1]
@@ -27,7 +28,8 @@ def text_rows(lines: list[str], form: TableFormat) -> list[Row]:
     for row in _rows(lines, first, delimiter):
         rows.append(row)
         n_cells += len(row.cells)
-        check_size(len(rows), n_cells // len(rows))
+        if n_cells > MAX_CELLS + _HEADING_CELLS:
+            check_size(len(rows), math.ceil(n_cells / len(rows)))
     return _regroup_header(rows, lines) if delimiter == " " else rows
 
 
@@ -47,7 +49,11 @@ def _find_delimiter(lines: list[str], first: int, form: TableFormat) -> str:
 
 def _score(lines: list[str], first: int, delimiter: str, form: TableFormat) -> tuple[bool, float]:
     """Whether a header fits the data when split this way, and the share of numbers."""
-    rows = list(islice(_rows(lines, first, delimiter), SAMPLE_ROWS))
+    rows = []
+    for row in islice(_rows(lines, first, delimiter), SAMPLE_ROWS):
+        # Split the wrong way, at spaces in its text, a row may seem wider than it is.
+        check_size(1, len(row.cells) // 10)
+        rows.append(row)
     body = [row.cells[:50] for row in rows if not row.comment]
     body = body[len(body) // 2 :]
     if 2 * sum(len(cells) > 1 for cells in body) <= len(body):
@@ -102,7 +108,8 @@ def _without_comment(line: str, delimiter: str) -> str:
 def _split(lines: list[str], delimiter: str) -> tuple[list[Cell], int]:
     """Return the cells of the row that starts at lines[0], and how many lines it takes."""
     line = lines[0]
-    check_size(1, line.count(delimiter) if delimiter != " " else 1)
+    if delimiter == " " and '"' not in line and line.isascii():
+        return list(line.split()), 1
     if delimiter == " ":
         return [quoted.replace('""', '"') or word for quoted, word in _WORDS.findall(line)], 1
     if '"' not in line:
