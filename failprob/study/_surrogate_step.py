@@ -30,7 +30,7 @@ class _Format(BaseModel):
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    sheet: str | None = Field(None, coerce_numbers_to_str=True)
+    sheet: str | None = Field(default=None, coerce_numbers_to_str=True)
     skip_rows: int = 0
     header: bool | None = None
     units_row: bool = False

@@ -8,16 +8,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from failprob._typing import Array
-from failprob.io._response_surface import outside_range
+from failprob.estimators._gp import GPRegressor
+from failprob.io._response_surface import ResponseSurface, outside_range
 from failprob.models._chain import Chain, Formula, Values, Vectorized, formula_value
 from failprob.reliability._search import weighted_sample
 from failprob.study._load import Study
 from failprob.study._surfaces._in_study import SurfaceCall
 from failprob.study._surfaces._predict import ranges
 
-_Z95 = 1.96
 _N_POINTS = 20_000
 _OUTSIDE_SHARE = 0.05
 _WIDE = 0.25
@@ -40,7 +41,7 @@ def with_surface_error(result: Any, study: Study) -> Any:
         result = _widened(result, study, calls, warnings)
     else:
         warnings += [text for call in calls.values() for text in _left_out(call)]
-    if not study.responses:
+    if hasattr(result, "includes_surrogate_error"):
         included = included and result.includes_surrogate_error is not False
         result = replace(result, includes_surrogate_error=included)
     return replace(result, warnings=(*result.warnings, *warnings))
@@ -48,13 +49,14 @@ def with_surface_error(result: Any, study: Study) -> Any:
 
 def _widened(result: Any, study: Study, calls: dict[int, SurfaceCall], warnings: list[str]) -> Any:
     margin = study.chain.margin(study.failure)
+    reaches = {k: _reach(call.surface) for k, call in calls.items()}
 
     def margins(X: Array) -> tuple[Array, Array, Array]:
         """The margin with every surface at the bad end of its band, its mean, and its good end."""
         middle = formula_value(margin, _evaluate(study.chain, X), len(X))
         worst, best = middle.copy(), middle.copy()
-        for k in calls:
-            ends = (_evaluate(_shifted(study.chain, k, z), X) for z in (-_Z95, _Z95))
+        for k, reach in reaches.items():
+            ends = (_evaluate(_shifted(study.chain, k, z), X) for z in (-reach, reach))
             changes = [formula_value(margin, values, len(X)) - middle for values in ends]
             worst += np.fmin(np.fmin(*changes), 0)
             best += np.fmax(np.fmax(*changes), 0)
@@ -83,6 +85,19 @@ def _widened(result: Any, study: Study, calls: dict[int, SurfaceCall], warnings:
             " More runs near failure would narrow that."
         )
     return replace(result, pf_interval=(low, min(high + added, 1.0)))
+
+
+def _reach(surface: ResponseSurface) -> float:
+    """The half-width of the surface's 95 % band, in its standard deviations."""
+    n, estimator = len(surface.y), surface.estimator
+    if not isinstance(estimator, GPRegressor):
+        return float(stats.t.ppf(0.975, max(n - len(estimator.surface_.coef), 1)))
+    # A GP's std takes its fitted parameters as known, which flatters it when runs are few.
+    gp = estimator.posterior_
+    freedom = max(n - len(gp.length_scales) - len(gp.coefficients) - 1, 1)
+    misses = gp.loo_residuals / np.where(gp.loo_std > 0, gp.loo_std, np.inf)
+    understated = max(1.0, float(np.mean(misses**2))) * n / freedom
+    return float(stats.t.ppf(0.975, freedom) * np.sqrt(understated))
 
 
 def _evaluate(chain: Chain, X: Array) -> Values:

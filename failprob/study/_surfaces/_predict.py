@@ -35,12 +35,12 @@ def predict_table(surface: ResponseSurface, table: Table) -> Prediction:
     X = table.numbers(_input_columns(surface, table, warnings))
     mean, std = surface.predict(X, return_std=True)
     outside = outside_range(surface, X)
-    rows = outside.any(axis=1)
+    rows = outside.max(axis=1)
     if rows.any():
         warnings.append(
             f"Extrapolation: {rows.sum():,} of {len(X):,} rows, the first being row "
             f"{table.lines[rows.argmax()]}, lie outside the range of the training data "
-            f"({ranges(surface, outside.any(axis=0))}). Predictions there may be far off."
+            f"({ranges(surface, outside.max(axis=0))}). Predictions there may be far off."
         )
     return Prediction(table, surface.response, mean, std, rows, tuple(warnings))
 
