@@ -15,6 +15,7 @@ _AXIS = {
     "linecolor": "#c5ccd3",
     "zerolinecolor": "#d5dbe1",
     "automargin": True,
+    "title": {"standoff": 8},
     "exponentformat": "e",
 }
 _TEMPLATE = {

@@ -35,7 +35,7 @@ def predicted_vs_observed(
         height=400,
         showlegend=False,
         xaxis_title=f"Observed {label(response)}",
-        yaxis_title=f"Predicted {label(response)} (cross-validation)",
+        yaxis_title="Predicted (cross-validation)",
     )
     figure.add_scatter(
         x=ends, y=ends, mode="lines", line={"color": GREY, "dash": "dash"}, hoverinfo="skip"

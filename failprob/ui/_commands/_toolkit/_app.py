@@ -25,6 +25,8 @@ _SETTINGS = {
     "server.fileWatcherType": "none",
     "server.maxUploadSize": "1000",
     "client.toolbarMode": "minimal",
+    # Its own CSV export would hand a spreadsheet a column called =1+1 as a formula.
+    "client.disableDataExport": "true",
     "client.showErrorLinks": "false",
     "runner.magicEnabled": "false",
     "theme.base": "light",
@@ -46,6 +48,9 @@ def app(
             raise InputError(f"Port {port} is in use. Choose another with --port.")
     settings = _SETTINGS | {"server.port": str(port), "server.headless": str(not browser).lower()}
     script = Path(failprob.ui.__file__).with_name("_app") / "_main.py"
+    flags = [f"--{key}={value}" for key, value in settings.items()]
+    # Refusing other host names keeps a web page from reaching the app by renaming its own.
+    flags += [f"--server.allowedHosts={host}" for host in (_ADDRESS, "localhost")]
     # As `python -m streamlit`, but in this process, so that no server outlives the command.
-    sys.argv = ["streamlit", "run", str(script), *(f"--{k}={v}" for k, v in settings.items())]
+    sys.argv = ["streamlit", "run", str(script), *flags]
     runpy.run_module("streamlit", run_name="__main__")

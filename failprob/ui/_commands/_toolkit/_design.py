@@ -80,7 +80,7 @@ def design(
         if files:
             _show(console, made, files)
         else:
-            print_table(console, made.names, made.points, delimiter or "comma")
+            print_table(made.names, made.points, delimiter or "comma")
 
     data = made.model_dump(exclude={"format", "version"}) | made.quality()
     return Answer({"n_samples": len(made.points), **data, "warnings": warnings}, show)
@@ -90,9 +90,9 @@ def _bounds(words: list[str], half_width: float | None, warnings: list[str]) -> 
     from failprob.io._design_file import bounds_of
 
     if len(words) == 1 and ("=" not in words[0] or words[0].endswith((".yaml", ".yml"))):
-        from failprob.study._load import load_study
+        from failprob.study._plan import load_study
 
-        inputs = load_study(Path(words[0])).inputs
+        inputs = load_study(words[0], {"sweep": None}).inputs
         if not inputs.independent:
             warnings.append("The design fills the variables' ranges, whatever their correlation.")
         return bounds_of(inputs, 3.0 if half_width is None else half_width)

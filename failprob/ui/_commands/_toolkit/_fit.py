@@ -117,7 +117,7 @@ def _track(review: "Review", table: Path, files: list[Path], started: float) -> 
 
     surface, data = review.surface, review.to_dict()
     metrics = review.statistics() | {
-        f"{kind}/{name}": value
+        f"{kind}.{name}": value
         for kind in ("first_order", "total")
         for name, value in data[kind].items()
     }

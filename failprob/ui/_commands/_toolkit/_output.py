@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
+import typer
 
 from failprob._errors import InputError
 
@@ -19,9 +19,9 @@ def prepare(target: Path, *sources: Path) -> None:
 
 
 def print_table(
-    console: Console, names: Sequence[str], rows: Iterable[Iterable[Any]], delimiter: str = "comma"
+    names: Sequence[str], rows: Iterable[Iterable[Any]], delimiter: str = "comma"
 ) -> None:
     from failprob.io._tables._write import table_text
 
-    # Past Rich, which would turn tabs into spaces.
-    console.file.write(table_text(names, rows, delimiter=delimiter))
+    # As bytes: Rich would turn tabs into spaces, and the locale may lack a name's letters.
+    typer.echo(table_text(names, rows, delimiter=delimiter).encode(errors="replace"), nl=False)

@@ -40,7 +40,7 @@ def predict(
     def show(console: Console) -> None:
         if out is None:
             columns = prediction.columns()
-            print_table(console, list(columns), zip(*columns.values(), strict=True))
+            print_table(list(columns), zip(*columns.values(), strict=True))
         else:
             console.print(plain(f"Wrote {len(prediction.mean):,} predictions to {out}"))
 

@@ -1,0 +1,59 @@
+"""What one browser session has loaded and made so far."""
+
+from dataclasses import dataclass, field
+
+import streamlit as st
+
+from failprob.io._design_file import Design
+from failprob.io._model_file import model_bytes
+from failprob.io._tables._roles import Roles
+from failprob.io._tables._table import Table
+from failprob.reliability._result import ReliabilityResult
+from failprob.sensitivity._result import MainEffect
+from failprob.study._surfaces._review import Review, curves
+
+
+@dataclass
+class Model:
+    """A model and all that belongs to it, so that a new fit leaves nothing stale behind."""
+
+    review: Review
+    source: str
+    curves: dict[str, MainEffect]
+    results: dict[str, ReliabilityResult] = field(default_factory=dict)
+
+    def file(self) -> bytes:
+        return model_bytes(self.review.surface)
+
+
+@dataclass
+class Work:
+    design: Design | None = None
+    upload: tuple[str, bytes] | None = None
+    table: Table | None = None
+    roles: Roles | None = None
+    model: Model | None = None
+    n_loads: int = 0
+
+
+def work() -> Work:
+    return st.session_state.setdefault("work", Work())
+
+
+def adopt(review: Review, source: str) -> None:
+    work().model = Model(review, source, curves(review.surface))
+    work().n_loads += 1
+
+
+def go_to(page: str) -> None:
+    st.switch_page(st.session_state["pages"][page])
+
+
+def need_model() -> Model:
+    """Return the model, or say where to get one and end the page."""
+    model = work().model
+    if model is None:
+        st.info("There is no model yet. Fit one, or open a model file.")
+        st.page_link(st.session_state["pages"]["Fit"], label="Go to Fit")
+        st.stop()
+    return model

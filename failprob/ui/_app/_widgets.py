@@ -1,0 +1,164 @@
+"""Small pieces that the pages share."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+import streamlit as st
+
+from failprob._errors import InputError, ModelError
+from failprob.io._response_surface import ResponseSurface
+from failprob.io._tables._format import DECIMALS, DELIMITERS, MAX_BYTES, TableFormat
+from failprob.io._tables._write import table_bytes
+from failprob.ui import figures
+from failprob.ui.figures._data import MAX_PAIRWISE
+
+_SHOWN_ROWS = 1000
+
+
+def literal(text: str) -> str:
+    """Keep a user's text out of Streamlit's Markdown, which labels and messages all use."""
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", text).replace("\n", "  \n")
+
+
+@contextmanager
+def errors_in_place() -> Iterator[None]:
+    try:
+        yield
+    except (InputError, ModelError) as error:
+        st.error(literal(str(error)))
+
+
+def show_warnings(messages: Iterable[str]) -> None:
+    for message in messages:
+        st.warning(literal(message))
+
+
+def show_facts(pairs: Sequence[tuple[str, str]]) -> None:
+    for column, (name, value) in zip(st.columns(len(pairs)), pairs, strict=True):
+        column.metric(name, value, border=True)
+
+
+def plot(figure: go.Figure, key: str) -> None:
+    config = {"displaylogo": False, "showSendToCloud": False}
+    st.plotly_chart(figure, theme=None, key=key, config=config)
+
+
+def show_table(columns: Mapping[str, Any]) -> None:
+    frame = pd.DataFrame(columns)
+    st.dataframe(frame.head(_SHOWN_ROWS), hide_index=True, column_config=_formats(frame, "%.6g"))
+    if len(frame) > _SHOWN_ROWS:
+        st.caption(f"The first {_SHOWN_ROWS:,} of {len(frame):,} rows.")
+
+
+def _formats(frame: pd.DataFrame, form: str) -> dict[str, Any]:
+    """By default a table shows four decimals, which would turn 1e-11 into 0."""
+    return dict.fromkeys(frame.select_dtypes(float), st.column_config.NumberColumn(format=form))
+
+
+def download(label: str, content: Callable[[], str | bytes], file_name: str) -> None:
+    st.download_button(label, content, file_name, on_click="ignore")
+
+
+def download_table(label: str, columns: Mapping[str, Any], file_name: str) -> None:
+    def content() -> bytes:
+        return table_bytes(list(columns), zip(*columns.values(), strict=True))
+
+    download(label, content, file_name)
+
+
+def new_upload(label: str, key: str, limit: int = MAX_BYTES) -> tuple[str, bytes] | None:
+    """Return a file's name and content once, in the run that follows its upload."""
+    file = st.file_uploader(label, key=key, max_upload_size=limit // 10**6)
+    if file is None or st.session_state.get(f"{key} seen") == file.file_id:
+        return None
+    st.session_state[f"{key} seen"] = file.file_id
+    return file.name, file.getvalue()
+
+
+def kept(widget: Callable[..., Any], label: str, key: str, default: Any, **options: Any) -> Any:
+    """Show a widget whose value outlasts a visit to another page, which Streamlit's do not."""
+    values = st.session_state.setdefault("kept", {})
+    if key not in st.session_state:
+        st.session_state[key] = values.get(key, default)
+    values[key] = widget(label, key=key, **options)
+    return values[key]
+
+
+def format_options(key: str) -> TableFormat:
+    """Offer what the command line's table options do. Labels carry the flags that messages name."""
+
+    def choice(label: str, options: Iterable[str]) -> str | None:
+        value = kept(st.selectbox, label, key + label, "detect", options=["detect", *options])
+        return None if value == "detect" else value
+
+    def text(label: str) -> str | None:
+        return kept(st.text_input, label, key + label, "").strip() or None
+
+    with st.expander("Table format"):
+        left, middle, right = st.columns(3)
+        with left:
+            delimiter = choice("Delimiter (`--delimiter`)", DELIMITERS)
+            decimal = choice("Decimal mark (`--decimal`)", DECIMALS)
+            header = choice("First row names the columns (`--header`)", ["yes", "no"])
+        with middle:
+            encoding, sheet = text("Encoding (`--encoding`)"), text("Sheet (`--sheet`)")
+            names = text("Column names, with commas (`--names`)")
+        with right:
+            skip = kept(st.number_input, "Rows to skip (`--skip-rows`)", key + "s", 0, min_value=0)
+            units = kept(st.checkbox, "Units under the names (`--units-row`)", key + "u", False)
+    return TableFormat(
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+        sheet=sheet,
+        skip_rows=skip,
+        header=None if header is None else header == "yes",
+        units_row=units,
+        names=tuple(name.strip() for name in names.split(",")) if names else (),
+    )
+
+
+def scatter_plots(data: Mapping[str, Any], key: str) -> None:
+    names = list(data)
+    if len(names) < 2:
+        return
+    first = [*names[:-1][:4], names[-1]]
+    chosen = st.multiselect("Columns to plot", names, first, max_selections=MAX_PAIRWISE)
+    if len(chosen) < 2:
+        st.info("Choose at least two columns.")
+    elif st.toggle("Three-way plot of the first three", disabled=len(chosen) < 3) and chosen[2:]:
+        plot(figures.scatter(data, *chosen[:3]), key)
+    else:
+        plot(figures.pairwise(data, chosen), key)
+
+
+def editable(key: str, first: pd.DataFrame, **options: Any) -> pd.DataFrame:
+    """Show a table to edit, whose content outlasts a visit to another page."""
+    values = st.session_state.setdefault("kept", {})
+    if key not in st.session_state:
+        # The editor records changes against its starting table, which must therefore stand still.
+        values[f"{key} start"] = values.get(key, first)
+    options |= {"column_config": _formats(first, "%g")}
+    values[key] = st.data_editor(values[f"{key} start"], key=key, hide_index=True, **options)
+    return values[key]
+
+
+def point_inputs(surface: ResponseSurface, names: Sequence[str]) -> dict[str, float]:
+    """Ask for a value of each named input, starting at the middle of its training range."""
+    values = {}
+    for name, column in zip(names, cycle(st.columns(4))):
+        runs = surface.X[:, surface.inputs.index(name)]
+        low, high = float(runs.min()), float(runs.max())
+        values[name] = column.number_input(
+            literal(name),
+            value=float(f"{(low + high) / 2:.6g}"),
+            step=float(f"{(high - low) / 20 or 1:.1g}"),
+            format="%g",
+            help=f"The runs span {low:.6g} to {high:.6g}.",
+        )
+    return values
