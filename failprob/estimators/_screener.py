@@ -89,10 +89,11 @@ class SobolScreener(SelectorMixin, BaseEstimator):
         """Rank the columns of X, (n_samples, n_inputs), for a response or labels, (n_samples,)."""
         self._check_options()
         points, targets = validate_data(self, X, y, dtype=float, ensure_min_samples=2)
-        indices = self._estimate(points, _as_numbers(targets))
+        values = _as_numbers(targets)
+        indices = self._estimate(points, values)
         self.method_, self.total_indices_ = indices.method, indices.total
         self._nominal = points.mean(axis=0)
-        doubt = "the response does not vary" if np.isnan(indices.total).any() else indices.doubt
+        doubt = "the response does not vary" if np.ptp(values) == 0 else indices.doubt
         self._support = self._choose(np.nan_to_num(indices.total), doubt)
         dropped = np.flatnonzero(~self._support).tolist()
         self.dropped_variance_ = float(np.nan_to_num(indices.of_group(dropped))) if dropped else 0.0
@@ -173,14 +174,26 @@ def _from_gp(X: Array, y: Array, marginals: list[Any]) -> _Indices:
     # With so few runs, length scales can be found that cross-validate well by chance.
     if n < 2 * d + 2:
         doubt = f"{n} runs are too few for {d} inputs"
+    elif not all(map(_is_covered, marginals, X.T)):
+        doubt = "the runs miss the middle of their distributions (is X scaled, or in other units?)"
     elif (r2 := gp.r2(gp.loo_residuals)) < _LEAST_R2:
         doubt = f"a GP explains too little of the response (leave-one-out R2 {r2:.2f})"
+    total = _exact.total_indices(gp, marginals)
+    if np.isnan(total).any():
+        doubt = doubt or "the GP fitted to the runs is flat"
     return _Indices(
         "gp",
-        _exact.total_indices(gp, marginals),
+        total,
         lambda group: _exact.total_indices(gp, marginals, [group])[0],
         doubt,
     )
+
+
+def _is_covered(marginal: Any, column: Array) -> bool:
+    if isinstance(marginal, tuple):
+        return True
+    low, high = marginal.to_x(np.array([-1.0, 1.0]))
+    return bool(column.min() < high and column.max() > low)
 
 
 def _as_numbers(y: NDArray[Any]) -> Array:

@@ -76,7 +76,7 @@ def at_limit_state(machine: Machine, offset: Array, scale: Array) -> Machine:
     """Return the machine at level 0, with centres in physical units and each one only once."""
     centres, which = np.unique(machine.centres[:, :-1], axis=0, return_inverse=True)
     weights = machine.weights * np.exp(-machine.gamma * machine.centres[:, -1] ** 2)
-    merged = np.bincount(which.ravel(), weights)
+    merged = np.bincount(which.ravel(), weights).astype(float)
     return Machine(offset + scale * centres, merged, machine.intercept, machine.gamma)
 
 

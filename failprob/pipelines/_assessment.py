@@ -15,6 +15,7 @@ from failprob.pipelines._interval import failed_run_shares, with_surrogate_error
 from failprob.reliability._result import Estimate, ReliabilityResult
 
 _WIDE = 2.0
+_FEW_LEVELS = 5
 
 
 class Assessment:
@@ -69,7 +70,7 @@ class Assessment:
             self._history[-1] = self._with_failed_runs(self._history[-1], policy)
         last = self._history[-1]
         doubts = [*self._doubts, *self._too_wide(last)]
-        notes = [*self._unvisited(last.pf), *self.notes]
+        notes = [*self._unvisited(last.pf), *self._few_levels(), *self.notes]
         return replace(
             self._sampled,
             pf=last.pf,
@@ -124,6 +125,17 @@ class Assessment:
             f"No run has {self._inputs.names[j]} {('below', 'above')[side]} "
             f"{extremes[j, side]:.4g}, which is more likely ({tails[j, side]:.2g}) than failure. A "
             "way of failing that starts out there would be missed. Spread the runs wider."
+        ]
+
+    def _few_levels(self) -> list[str]:
+        """Symmetric designs hide whole families of terms from their own residuals."""
+        U = self._inputs.to_u(self._X).round(6)
+        if not self._covered or any(len(np.unique(u)) > _FEW_LEVELS for u in U.T):
+            return []
+        return [
+            f"The runs take at most {_FEW_LEVELS} values of each input, so a surface can fit them "
+            "all and be wrong between them, which the interval cannot show. Spend some runs on "
+            "n_check, or use a Latin hypercube."
         ]
 
     def _left_out(self) -> list[str]:

@@ -1,5 +1,6 @@
 """Correct a surrogate's estimate with true runs at the points that it may have misjudged."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,11 +35,11 @@ class CheckRuns:
         terms = self.sizes * (1.0 * failed - self.predicted)
         # Two more errors of the expected size, so that a clean record does not mean certainty.
         spread = 1.96 * np.sqrt(terms @ terms + 2 * self.typical_size**2)
-        below, above = np.hypot(spread, pf - interval[0]), np.hypot(spread, interval[1] - pf)
+        below, above = math.hypot(spread, pf - interval[0]), math.hypot(spread, interval[1] - pf)
         pf = float(np.clip(pf + terms.sum(), 0, 1))
         # A few heavy terms skew the estimate, as with any small count.
         above += above**2 / (pf + above)
-        return pf, (float(max(pf - below, 0)), float(min(pf + above, 1)))
+        return pf, (max(pf - below, 0.0), min(pf + above, 1.0))
 
 
 def plan_check(error: ErrorModel, inputs: Inputs, n: int, rng: np.random.Generator) -> CheckRuns:

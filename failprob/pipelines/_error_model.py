@@ -93,7 +93,7 @@ def _regression_error(
     quantile = float(stdtrit(len(near), 0.975))
     if posterior is not None:
         # What the dropped inputs explain is no longer noise.
-        explained = min(np.mean(residuals**2 - errors**2), posterior.noise_std**2)
+        explained = min(float(np.mean(residuals**2 - errors**2)), posterior.noise_std**2)
         variances = np.maximum(posterior.loo_std**2 - explained, 1e-12 * posterior.loo_std**2)
         overconfidence = _rms(errors[near] / np.maximum(np.sqrt(variances[near]), 1e-300))
         floor = np.sqrt(posterior.noise_std**2 - explained)

@@ -64,6 +64,12 @@ def test_levels_use_the_margins_to_place_the_boundary():
     assert errors(9) < 0.7 * errors(1)
 
 
+def test_levels_are_not_used_on_margins_that_only_pass_or_fail():
+    X, y = table()
+    fits = [LimitStateClassifier(threshold=0.0, n_levels=n).fit(X, 1.0 * (y > 1)) for n in (1, 9)]
+    np.testing.assert_array_equal(*(fit.decision_function(X) for fit in fits))
+
+
 def test_blocks_do_not_leak_across_folds():
     # A label for each block, by chance: only a leak could predict it.
     X, block = blocks(60, 10)

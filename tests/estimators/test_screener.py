@@ -105,6 +105,12 @@ def test_runs_that_cannot_rank_the_inputs_keep_them_all(n, response, reason):
     assert screener.dropped_variance_ == 0
 
 
+def test_runs_in_other_units_than_the_inputs_keep_them_all():
+    X = NORMALS.sample(30, random_state=0) + 100
+    with pytest.warns(FailprobWarning, match="other units"):
+        assert SobolScreener(inputs=NORMALS).fit(X, X[:, 2]).get_support().all()
+
+
 def test_dropped_inputs_come_back_at_their_means():
     X = NORMALS.sample(30, random_state=0) + 100
     screener = SobolScreener().fit(X, X[:, 2])

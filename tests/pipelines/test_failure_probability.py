@@ -134,6 +134,16 @@ def test_an_input_that_matters_only_in_its_tail_is_warned_of():
     assert says(result, "No run has x1")
 
 
+def test_a_composite_design_that_hides_a_term_is_warned_of():
+    def g(X):
+        return plane(X) + 0.2 * X[:, 0] * X[:, 1] * (X[:, 0] ** 2 - X[:, 1] ** 2)
+
+    X = central_composite(TWO)
+    np.testing.assert_allclose(g(X), plane(X))
+    assert says(estimate(PolynomialSurface(), X, g(X)), "wrong between them")
+    assert not estimate(PolynomialSurface(), spread(TWO, 20), plane(spread(TWO, 20))).warnings
+
+
 def test_no_failure_in_reach_gives_a_bound_and_warnings():
     result = estimate(KNeighborsRegressor(), X2, plane(X2) + 10, n_resamples=3)
     assert result.pf == 0 < result.pf_interval[1]
