@@ -2,8 +2,12 @@
 
 Inputs fall into independent sets. A set whose normal scores look jointly normal is sampled as a
 normal copula. Any other, such as a curved posterior, borrows values from neighbouring runs.
+
+Ranks carry sampling noise, which would blur a thin ridge such as a calibration leaves. So a set
+that is clearly tighter in its own values, or their logarithms, is handled in those.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,9 +23,12 @@ from failprob.sensitivity._responses import Subset
 from failprob.sensitivity._runs import Runs
 
 Columns = NDArray[np.intp]
+Inverse = Callable[[Array], Array]
 
 _N_NEIGHBOURS = 4
 _FEW_VALUES = 20
+# The fall in the log determinant of the correlations that counts as clearly tighter.
+_TIGHTER = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,7 @@ class Dependence:
     scores: Array
     labels: Columns
     curved: list[Columns]
+    unranked: dict[int, Inverse]
 
     @classmethod
     def of(cls, X: Array, runs: Runs) -> "Dependence":
@@ -45,8 +53,16 @@ class Dependence:
         labels = connected_components(linked | bent)[1].astype(np.intp)
         # Ties hide part of a correlation from the normal scores.
         odd = bent.any(axis=0) | [len(np.unique(x)) < _FEW_VALUES for x in X.T]
-        sets = [np.flatnonzero(labels == label) for label in np.unique(labels[odd])]
-        return cls(X, runs, scores, labels, [each for each in sets if len(each) > 1])
+        curved, unranked = [], {}
+        for label in np.flatnonzero(np.bincount(labels) > 1):
+            columns = np.flatnonzero(labels == label)
+            tighter = _tighter_scores(X[:, columns], scores[:, columns], runs.weights)
+            if tighter:
+                scores[:, columns] = tighter[0]
+                unranked.update(zip(columns.tolist(), tighter[1], strict=True))
+            if tighter or odd[columns].any():
+                curved.append(columns)
+        return cls(X, runs, scores, labels, curved, unranked)
 
     def describe(self) -> str:
         if self.curved:
@@ -71,7 +87,10 @@ class Dependence:
             rows = [
                 o[np.searchsorted(e, p)] for o, e, p in zip(order, edges, ndtr(Z.T), strict=True)
             ]
-            return np.take_along_axis(self.X, np.array(rows).T, axis=0)
+            points = np.take_along_axis(self.X, np.array(rows).T, axis=0)
+            for j, inverse in self.unranked.items():
+                points[:, j] = inverse(Z[:, j])
+            return points
 
         matrix = correlation(self.scores, weights) * (self.labels[:, None] == self.labels)
         if not self.curved:
@@ -116,6 +135,29 @@ class _Borrowing(Copula):
         chances = np.cumsum(self.weights[near], axis=1)
         chosen = (chances < self.rng.random((len(A), 1)) * chances[:, -1:]).sum(axis=1)
         return near[np.arange(len(A)), chosen]
+
+
+def _tighter_scores(X: Array, ranked: Array, weights: Array) -> tuple[Array, list[Inverse]] | None:
+    """Return standardised values or logarithms, and the ways back, if either beats the ranks."""
+
+    def looseness(values: Array) -> float:
+        return float(np.linalg.slogdet(correlation(values, weights))[1])
+
+    def logs_of(chosen: Array) -> Array:
+        return np.log(X, where=chosen, out=X.copy())
+
+    positive = X.min(axis=0) > 0
+    logged = min(np.zeros_like(positive), positive, key=lambda chosen: looseness(logs_of(chosen)))
+    values = logs_of(logged)
+    if looseness(values) > looseness(ranked) - _TIGHTER:
+        return None
+    mean = weights @ values
+    std = np.sqrt(weights @ (values - mean) ** 2)
+
+    def inverse(j: int) -> Inverse:
+        return lambda z: np.exp(mean[j] + std[j] * z) if logged[j] else mean[j] + std[j] * z
+
+    return (values - mean) / std, [inverse(j) for j in range(len(mean))]
 
 
 def _critical(false_alarm: float, n_tests: int) -> float:

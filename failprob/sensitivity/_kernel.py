@@ -158,6 +158,11 @@ def _estimate(
             return found
     first, total, unexplained, name = _from_surrogate.indices(X, Y, runs, inputs, subsets, rng)
     estimators, notes = {"first_order": name, "total": name}, fit_warnings(unexplained)
+    if max(np.abs(band.value - 0.5).max() for band in (first, total)) > 0.6:
+        notes.append(
+            "Some estimates fell well outside 0 to 1, so the dependence among the inputs was not "
+            "captured. Do not rely on these indices."
+        )
     if mismatch:
         notes.append(
             f"In the runs, {mismatch}. The indices are for the given distributions, "

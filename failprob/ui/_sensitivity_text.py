@@ -26,7 +26,7 @@ def index_table(result: SensitivityResult, output: Output) -> tuple[list[str], l
     def cell(kind: str, name: str) -> str:
         value = output.pick(getattr(result, kind)[name])
         if output.steps is not None:
-            return "  ".join(_number(value[t]) for t in shown)
+            return ", ".join(_number(value[t]) for t in shown)
         low, high = output.pick(getattr(result, f"{kind}_interval")[name])
         return "undefined" if np.isnan(value) else f"{value:.3f} ({low:.3f}-{high:.3f})"
 
@@ -64,4 +64,4 @@ def estimator_lines(result: SensitivityResult) -> list[str]:
 
 
 def _number(value: float) -> str:
-    return "    -" if np.isnan(value) else f"{value:.3f}"
+    return "undefined" if np.isnan(value) else f"{value:.3f}"

@@ -138,6 +138,14 @@ def test_curved_dependence_is_not_taken_for_independence(normals):
     assert "neighbouring runs" in result.estimators["total"]
 
 
+@pytest.mark.parametrize("warp", [lambda Z: Z, lambda Z: np.exp(0.1 * Z)])
+def test_a_thin_ridge_such_as_calibration_leaves(normals, warp):
+    Z = normals(4).sample(1000, random_state=0)
+    Z[:, 2] = 0.01 * Z[:, 2] - Z[:, 0] - Z[:, 1]
+    result = kernel(warp(Z), 100 * Z[:, :3].sum(axis=1) + Z[:, 3], random_state=0)
+    np.testing.assert_allclose(list(result.total.values()), 0.5, atol=0.07)
+
+
 def test_a_grid_with_a_copied_and_a_constant_column():
     a, b, c = np.indices((5, 4, 3)).reshape(3, -1) * 1.0
     X = pd.DataFrame({"a": a, "b": b, "c": c, "twice_c": 2 * c, "fixed": 7.0})
