@@ -1,7 +1,7 @@
 """Fit a Gaussian process by maximum likelihood (McFarland et al., section 2)."""
 
 import math
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 
 import numpy as np
@@ -139,7 +139,11 @@ def _search(likelihood: Likelihood, box: Array, optimizer: str) -> Array:
         )
         if np.linalg.matrix_rank(pilot.trend) == pilot.trend.shape[1]:
             with single_blas_thread():
-                starts = [_search(pilot, box, optimizer), *starts[:3]]
+                found = _search(pilot, box, optimizer)
+            starts = [found, *starts[:3]]
+            if likelihood.noise is None:
+                # A descent cannot climb out of the flat floor where the noise is nil.
+                starts += [np.append(found[:d], ratio) for ratio in np.log([1e-8, 1e-5, 1e-2])]
     starts.sort(key=likelihood.value)
     if optimizer == "global":
         spread = qmc.Sobol(len(box), rng=0).random(128 if n <= 2 * _PILOT_ROWS else 16)
@@ -149,7 +153,13 @@ def _search(likelihood: Likelihood, box: Array, optimizer: str) -> Array:
         starts = starts[:2] + scattered[: len(scattered) // 16]
     else:
         # Few rows for each input leave several optima, and make a second descent cheap.
-        starts = starts[: 2 if n < 10 * d or n < 50 else 1]
+        chosen = starts[: 2 if n < 10 * d or n < 50 else 1]
+        if likelihood.noise is None and n <= 2 * _PILOT_ROWS + 10 * d:
+            # Fine detail can be read as signal or as noise, and each reading is an optimum.
+            quiet = _starts(likelihood, box)[1]
+            other = next(start for start in starts if start[-1] != starts[0][-1])
+            chosen = list(np.unique([*chosen, other, quiet], axis=0))
+        starts = chosen
     return min((_descend(likelihood, start, box) for start in starts), key=lambda r: r[0])[1]
 
 
@@ -166,20 +176,23 @@ def _starts(likelihood: Likelihood, box: Array) -> list[Array]:
     ]
 
 
+class _Settled(Exception):
+    """More steps would only chase the rounding noise of the likelihood."""
+
+
 def _descend(likelihood: Likelihood, start: Array, box: Array) -> tuple[float, Array]:
-    # Per row, so that the first step, which is the gradient itself, has a sensible size.
     rows = len(likelihood.y)
+    tried: list[tuple[float, Array]] = []
 
     def objective(parameters: Array) -> tuple[float, Array]:
         value, gradient = likelihood.value_and_gradient(parameters)
+        # Per row, so that the first step, which is the gradient itself, has a sensible size.
+        tried.append((value / rows, parameters.copy()))
+        if len(tried) > 7 and np.ptp([value for value, _ in tried[-4:]]) < 3e-4:
+            raise _Settled
         return value / rows, gradient / rows
 
-    found = minimize(
-        objective,
-        start,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=box,
-        options={"ftol": 1e-6, "gtol": 1e-4, "maxiter": 200, "maxls": 8},
-    )
-    return found.fun, found.x
+    options = {"ftol": 1e-6, "gtol": 1e-4, "maxiter": 200, "maxls": 8}
+    with suppress(_Settled):
+        minimize(objective, start, jac=True, method="L-BFGS-B", bounds=box, options=options)
+    return min(tried, key=lambda entry: entry[0])

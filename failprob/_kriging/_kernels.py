@@ -23,17 +23,25 @@ def lift_centres(centres: Array) -> Array:
     return np.vstack([centres.T, half_norms, np.ones(len(centres))])
 
 
-def exponent(points: Array, lifted: Array) -> Array:
-    """Return -r^2 / 2 between points and centres, as one matrix product.
+def exponent(
+    points: Array, lifted: Array, offset: Array | None = None, scale: Array | float = 1.0
+) -> Array:
+    """Return -r^2 / 2 between `(points - offset) / scale` and the centres, as one matrix product.
 
     The absolute error is about 1e-16 |point|^2, which is why the inputs must be centred.
     """
-    left = np.empty((len(points), len(lifted)))
-    left[:, :-2] = points
-    left[:, -2] = 1.0
-    left[:, -1] = -0.5 * np.einsum("ij,ij->i", points, points)
-    result = left @ lifted
-    if len(points) and 2 * (left[:, -1].min() + lifted[-2].min()) < _FLOOR:
+    # One row an input: NumPy's loops are several times faster along the long axis.
+    left = np.empty((len(lifted), len(points)))
+    scaled, half_norms = left[:-2], left[-1]
+    scaled[:] = points.T
+    if offset is not None:
+        scaled -= offset[:, None]
+        scaled *= np.reshape(1.0 / scale, (-1, 1))
+    np.einsum("ij,ij->j", scaled, scaled, out=half_norms)
+    half_norms *= -0.5
+    left[-2] = 1.0
+    result = left.T @ lifted
+    if len(points) and 2 * (half_norms.min() + lifted[-2].min()) < _FLOOR:
         np.maximum(result, _FLOOR, out=result)
     return result
 
@@ -84,8 +92,8 @@ def kernel_sum(
     result = np.empty(len(X))
 
     def work(rows: slice) -> None:
-        points = (X[rows] - middle) / length_scales
-        result[rows] = correlate(exponent(points, lifted), kernel) @ weights
+        exponents = exponent(X[rows], lifted, middle, length_scales)
+        result[rows] = correlate(exponents, kernel) @ weights
 
     for_blocks(len(X), len(centres), work)
     return result

@@ -92,13 +92,15 @@ class Posterior:
     def trend(self, X: Array) -> Array:
         """Return f(s) for each row."""
         columns = self.trend_columns
+        if not len(columns):
+            return np.ones((len(X), 1))
         linear = (X[:, columns] - self.x_offset[columns]) / self.x_scale[columns]
         return trend_matrix(linear, np.arange(len(columns)))
 
     def correlation(self, A: Array, B: Array | None = None) -> Array:
         """Return the prior correlations of the rows of A with those of B (default: X)."""
         lifted = self._lifted if B is None else lift_centres(self._scaled(B))
-        return correlate(exponent(self._scaled(A), lifted), self.kernel)
+        return correlate(exponent(A, lifted, self.x_offset, self.length_scales), self.kernel)
 
     def _scaled(self, X: Array) -> Array:
         return (X - self.x_offset) / self.length_scales
@@ -119,7 +121,7 @@ class Posterior:
     def trend_error(self, correlations: Array, trend: Array) -> Array:
         """Return rows t such that t t' is the covariance that the uncertain trend adds."""
         from_data, from_trend = self._trend_factors
-        return trend @ from_trend - correlations @ from_data
+        return np.dot(trend, from_trend) - correlations @ from_data
 
     def predict(self, X: Array) -> Array:
         """Return the posterior mean."""
@@ -142,11 +144,12 @@ class Posterior:
                 mean[rows] += self.coefficients[0]
                 return
             f = self.trend(X[rows])
-            mean[rows] += f @ self.coefficients
+            mean[rows] += np.dot(f, self.coefficients)
             if std is not None and inverse is not None:
                 left = np.maximum(1.0 - whitened_norms(k, inverse), 0.0)
                 # The jitter smooths the data a little, so it belongs to the error.
-                std[rows] = left + (self.trend_error(k, f) ** 2).sum(axis=1) + self.jitter
+                trend = self.trend_error(k, f)
+                std[rows] = left + np.einsum("ij,ij->i", trend, trend) + self.jitter
 
         for_blocks(len(X), len(self.X), work, min_rows=32 if std is None else 256)
         if std is not None:

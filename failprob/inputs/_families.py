@@ -51,6 +51,8 @@ class Family(SciPyMarginal):
             super().__init__(self._choose(rest, shared))
         except OverflowError:
             raise InputError("these parameters are too large to compute with.") from None
+        if "mean" in rest:  # SciPy would give it back with rounding in the last digits.
+            self.mean = rest["mean"]
 
     @classmethod
     def _parameter_names(cls) -> tuple[str, ...]:

@@ -74,6 +74,13 @@ def test_fitted_noise_is_the_true_noise():
     assert GPRegressor(noise=0.1).fit(X, y).noise_std_ == pytest.approx(0.1)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_fine_detail_is_not_taken_for_noise(seed):
+    X = np.random.default_rng(seed).uniform(-3, 3, (80, 3))
+    y = 0.6 * np.sin(2.5 * X[:, 1]) - X[:, 0] - 0.1 * X[:, 2] ** 2
+    assert GPRegressor(noise="fit").fit(X, y).cv_r2_ > 0.999
+
+
 def test_global_search_is_no_worse_and_bounds_hold():
     X, y = data(25)
     X = np.column_stack([X, data(25, seed=2)[0][:, 0]])

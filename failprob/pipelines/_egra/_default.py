@@ -55,6 +55,7 @@ class DefaultLearner(Learner):
             y = Y[:, mode]
             # A probe lies far from the limit state, where only a wrong sign matters.
             tests = ~np.isnan(y) & (~probed | ((y <= 0) != (mean <= 0)))
+            tests &= (y != 0) | (mean > 0)  # A plateau at zero is learnt as a negative margin.
             misses = np.abs(surrogate.to_warped(y[tests]) - mean[tests])
             for z in np.minimum(misses / np.maximum(std[tests], 1e-12), _WORST):
                 errors[mode] += _RENEWAL * (z**2 - errors[mode])

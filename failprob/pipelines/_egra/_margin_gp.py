@@ -51,8 +51,10 @@ class MarginGP:
             fresh[: U.shape[1]] -= self._restarts % 2  # Every other time, from shorter lengths.
             self._restarts += 1
             starts += [(fresh, view, 50) for view in range(1 + bool(len(self._coordinates.skewed)))]
+        # A warp could squeeze a few repeated values, as pass or fail gives, without limit.
+        warped = self._warped and 2 * len(np.unique(scaled)) > len(y)
         results = [
-            (*Evidence(views, view, scaled).descend(start, steps, warped=self._warped), view)
+            (*Evidence(views, view, scaled).descend(start, steps, warped=warped), view)
             for start, view, steps in starts
         ]
         self._best = min(results, key=lambda result: result[0])[1:]

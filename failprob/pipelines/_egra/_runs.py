@@ -93,7 +93,7 @@ class Runs:
         sizes = np.abs(y[np.isfinite(y) & (y != 0)])
         sizes = sizes if len(sizes) else np.ones(1)
         if np.sum(y == 0) > 1:
-            # A plateau at exactly zero is failure; a surface would wander either side of it.
+            # A plateau at zero is failure, and a surface would wander either side of it.
             y = np.where(y == 0, -np.median(sizes), y)
         return np.clip(y, -2 * sizes.max(), 2 * sizes.max())
 

@@ -25,7 +25,7 @@ class Survey:
     weights: Array
     score: Array
     mode: Array  # the failure mode that decides each point
-    n_drawn: int
+    variance: float  # of the estimate of Pf, from sampling
 
     def below(self, score: float) -> float:
         """Return the probability of a score up to this one; 0 gives the estimate of Pf."""
@@ -52,10 +52,7 @@ class Survey:
     @property
     def cov(self) -> float:
         """The sampling coefficient of variation of Pf."""
-        if self.pf == 0:
-            return math.inf
-        shares = self.weights[self.score <= 0] / self.pf
-        return math.sqrt(max(shares @ shares - 1 / self.n_drawn, 0.0))
+        return math.sqrt(self.variance) / self.pf if self.pf else math.inf
 
     def interval(self) -> tuple[float, float]:
         """Return Pf with the whole surface moved by 1.96 std either way, and the sampling error.
@@ -114,16 +111,21 @@ class Surveyor:
             np.concatenate([getattr(part, name) for part in parts])
             for name in ("U", "weights", "score", "mode")
         )
-        return Survey(U, weights / len(parts), score, mode, sum(part.n_drawn for part in parts))
+        variance = sum(part.variance for part in parts) / len(parts) ** 2
+        return Survey(U, weights / len(parts), score, mode, variance)
 
     def _draw(self, belief: Belief, n: int, rng: np.random.Generator) -> Survey:
         assert self._proposal is not None
         U, weights = self._proposal.draw(n, wide_std(self._risk, self._d), rng)
         score, mode = belief.score(U)
-        keep = score < 7.0
-        if np.all(score <= 0):
+        keep, fails = score < 7.0, score <= 0
+        if weights @ fails > 0.5:
+            # Near 1, the error of the total weight would swamp the small probability of safety.
             weights /= weights.sum()
-        return Survey(U[keep], weights[keep], score[keep], mode[keep], len(U))
+            errors = weights * (fails - weights @ fails)
+        else:
+            errors = weights * fails - weights @ fails / len(U)
+        return Survey(U[keep], weights[keep], score[keep], mode[keep], float(errors @ errors))
 
     def _search(self, belief: Belief, known: Array, rng: np.random.Generator) -> None:
         # One more normal variable stands for the surrogate's error.
