@@ -1,6 +1,6 @@
 """Count how often the sampling methods' 95 % intervals hold a probability known exactly.
 
-python experiments/coverage/run.py   # about 5 CPU minutes; writes results.md
+python experiments/coverage/run.py   # about 4 CPU minutes; writes results.md
 """
 
 from pathlib import Path
@@ -73,7 +73,9 @@ def cell(method, g, inputs, pf, seeds):
     held = np.mean([r.pf_interval[0] <= pf <= r.pf_interval[1] for r in results])
     error = np.median([abs(r.pf / pf - 1) for r in results])
     runs = np.median([r.n_evaluations for r in results])
-    return f"{100 * held:.0f} %; {100 * error:.1f} %; {runs / 1000:.0f}k"
+    doubted = sum(not r.converged for r in results)
+    note = f" ({doubted} not converged)" if doubted else ""
+    return f"{100 * held:.0f} %; {100 * error:.1f} %; {runs / 1000:.0f}k{note}"
 
 
 def row(name, g, inputs, pf, seeds):

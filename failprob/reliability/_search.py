@@ -52,6 +52,22 @@ class Search:
             self.doubt = _SHORT_OF_RUNS
         return self._joined() if self._found or self._best else None
 
+    def finds_more_than(self, known: Array, pf: float) -> bool:
+        """Return whether widening the inputs adds to the `pf` of these `(n, d)` failures."""
+        # Points of one chain look like a region of their own, so coarser fits join the finest.
+        subsets = [known[::step] for step in (1, 3, 10)]
+        fits = [(1.0, fit_mixture(U, np.ones(len(U)), self._rng)) for U in subsets]
+        self._best = Mixture.blend(*fits)
+        self._reserve = 0
+        self._widen_and_narrow()
+        U, weights, margins = self._draw(self._joined(), 2 * self._size)
+        U, weights = U[margins <= 0], weights[margins <= 0] / len(U)
+        if not weights.sum() ** 2 > 30 * (weights @ weights):
+            return False  # A few heavy weights would show only that the density fits badly.
+        unseen = _unseen_share(U, weights, self._best, self._joined())
+        # With many inputs a poor fit looks like news too, but then pf is nearer to the whole.
+        return bool(unseen > _NEWS and pf < weights.sum() * (1 - unseen / 2))
+
     def _rounds(self) -> None:
         """Search again with more samples, until that brings nothing new."""
         for last in (False, False, True):
@@ -98,11 +114,7 @@ class Search:
         weights = weights / weights.sum()
         if 2 * self._size * (weights @ weights) < _EFFICIENT:
             return True
-        if previous is None:
-            return False
-        # The share of Pf where the previous density would hardly ever have put a sample.
-        unseen = previous.guarded().weights(U) > 30 * best.guarded().weights(U)
-        return bool(weights @ unseen < _NEWS)
+        return previous is not None and _unseen_share(U, weights, previous, best.guarded()) < _NEWS
 
     def _descend(self, U: Array, weights: Array, margins: Array) -> None:
         """Fit the lowest tenth of the margins, again and again (the cross-entropy method)."""
@@ -162,6 +174,11 @@ class Search:
     def _joined(self) -> Mixture:
         parts = [*self._found, self._best] if self._best else self._found
         return Mixture.blend(*((1.0, part) for part in parts)).guarded()
+
+
+def _unseen_share(U: Array, weights: Array, old: Mixture, new: Mixture) -> float:
+    """Return the share of Pf that lies where the old density would hardly ever put a sample."""
+    return float(weights @ (old.guarded().weights(U) > 30 * new.weights(U)) / weights.sum())
 
 
 def weighted_sample(

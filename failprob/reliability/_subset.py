@@ -1,16 +1,19 @@
 """Subset simulation (Au and Beck), with adaptive conditional sampling in its chains."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from failprob._errors import ModelError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs._inputs import Inputs
-from failprob.reliability._limit_state import LimitState, fraction
+from failprob.reliability._limit_state import BudgetSpent, LimitState, fraction
 from failprob.reliability._result import Callback, ReliabilityResult
+from failprob.reliability._search import Search
 from failprob.reliability._session import Session
 from failprob.reliability._tally import binomial_interval
 
@@ -18,6 +21,8 @@ _DEFAULT_SAMPLES = 10_000
 _LEVELS_IN_A_BUDGET = 8
 _SMALLEST_PROBABILITY = 1e-20
 _ACCEPTANCE = 0.44
+_KNOWN_FAILURES = 1000
+_RARE = 1e-3  # Above this the first level alone meets every region that matters.
 
 
 def subset(
@@ -63,15 +68,31 @@ def subset(
         session.n_samples = size
     # Equal parts, since a small last simulation would be more biased than the others.
     size = math.ceil(size / math.ceil(size / limit_state.block_size))
+    known = np.empty((0, limit_state.d))
     while session.tally.n < session.n_samples and not session.on_target:
         before = limit_state.model.n_evaluations
-        _simulate(session, size, share, rng)
+        failures = _simulate(session, size, share, rng)
+        known = rng.permutation(np.vstack([known, failures]))[:_KNOWN_FAILURES]
         if session.tally.pf == 0 or session.cut_short:
             break
         if limit_state.model.n_evaluations - before > limit_state.remaining:
             session.cut_short = session.tally.n < session.n_samples and not session.on_target
             break
+    if len(known) and session.tally.pf < _RARE and session.tally.n >= _DEFAULT_SAMPLES:
+        _look_elsewhere(session, known, rng)
     return session.result("subset")
+
+
+def _look_elsewhere(session: Session, known: Array, rng: np.random.Generator) -> None:
+    """Search without the margin's slope, which can lead every chain away from a failure mode."""
+    # The estimate is complete, and a solver's crash far out in the tails must not cost it.
+    with suppress(BudgetSpent, ModelError):
+        if Search(session.limit_state, rng).finds_more_than(known, session.tally.pf):
+            session.doubts.append(
+                "A search found a failure region that the chains did not reach, so Pf and its "
+                "interval are too low. Use importance sampling."
+            )
+    session.report()
 
 
 @dataclass
@@ -85,7 +106,8 @@ class _Level:
     stride: float = 0.6
 
 
-def _simulate(session: Session, n: int, share: float, rng: np.random.Generator) -> None:
+def _simulate(session: Session, n: int, share: float, rng: np.random.Generator) -> Array:
+    """Run and count one simulation, and return its failure points."""
     limit_state = session.limit_state
     U = rng.standard_normal((n, limit_state.d))
     first = level = _Level(U, limit_state(U), np.arange(n))
@@ -105,6 +127,7 @@ def _simulate(session: Session, n: int, share: float, rng: np.random.Generator) 
         session.count(first.U, first.margins)
     else:
         _count(session, first, level)
+    return level.U[limit_state.ranked(level.margins) <= 0]
 
 
 def _next_threshold(margins: Array, share: float) -> float | None:

@@ -115,3 +115,13 @@ def test_the_weights_of_failures_add_up_to_pf(beta):
         lambda X: beta - X[:, 0], normals(2), 20_000, np.random.default_rng(0)
     )
     assert weights @ (U[:, 0] >= beta) == pytest.approx(tail(beta), rel=0.08)
+
+
+def test_subset_owns_up_to_a_region_that_the_slope_leads_away_from():
+    def g(X):
+        return np.where(X[:, 1] < -5, -1.0, 5.2 - X[:, 0])
+
+    result = subset(g, normals(2), random_state=0)
+    assert result.pf_interval[1] < tail(5) + tail(5.2)
+    assert not result.converged
+    assert "did not reach" in result.warnings[0]
