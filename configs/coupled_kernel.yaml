@@ -13,5 +13,6 @@ model:
     vectorized: true
 response: [y1, y2]
 analysis:
-  method: kernel                  # Sobol points until the indices settle
+  method: kernel
+  n_samples: 256                  # without this: Sobol points until the indices settle
   groups: {errors: [eps1, eps2]}

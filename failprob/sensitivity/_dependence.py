@@ -20,6 +20,7 @@ from failprob._typing import Array
 from failprob.sensitivity._conditional import Copula
 from failprob.sensitivity._density import correlation, normal_scores
 from failprob.sensitivity._responses import Subset
+from failprob.sensitivity._result import Mask
 from failprob.sensitivity._runs import Runs
 
 Columns = NDArray[np.intp]
@@ -52,8 +53,9 @@ class Dependence:
         bent = _bent_links(scores, matrix * (linear[:, None] == linear), runs)
         labels = connected_components(linked | bent)[1].astype(np.intp)
         # Ties hide part of a correlation from the normal scores.
-        odd = bent.any(axis=0) | [len(np.unique(x)) < _FEW_VALUES for x in X.T]
-        curved, unranked = [], {}
+        odd = bent.any(axis=0) | np.array([len(np.unique(x)) < _FEW_VALUES for x in X.T])
+        curved = []
+        unranked: dict[int, Inverse] = {}
         for label in np.flatnonzero(np.bincount(labels) > 1):
             columns = np.flatnonzero(labels == label)
             tighter = _tighter_scores(X[:, columns], scores[:, columns], runs.weights)
@@ -143,7 +145,7 @@ def _tighter_scores(X: Array, ranked: Array, weights: Array) -> tuple[Array, lis
     def looseness(values: Array) -> float:
         return float(np.linalg.slogdet(correlation(values, weights))[1])
 
-    def logs_of(chosen: Array) -> Array:
+    def logs_of(chosen: Mask) -> Array:
         return np.log(X, where=chosen, out=X.copy())
 
     positive = X.min(axis=0) > 0
@@ -164,7 +166,7 @@ def _critical(false_alarm: float, n_tests: int) -> float:
     return float(-ndtri(false_alarm / (2 * max(n_tests, 1))))
 
 
-def _bent_links(scores: Array, matrix: Array, runs: Runs) -> NDArray[np.bool_]:
+def _bent_links(scores: Array, matrix: Array, runs: Runs) -> Mask:
     """Mark the pairs in a third or fourth moment that jointly normal scores would not have."""
     w, d = runs.weights, len(matrix)
     centred = scores - w @ scores
@@ -172,7 +174,7 @@ def _bent_links(scores: Array, matrix: Array, runs: Runs) -> NDArray[np.bool_]:
     squares = white**2 - w @ white**2
     limit = _critical(1e-3, d**3) / np.sqrt(runs.n_effective)
 
-    def stands_out(a: Array, b: Array) -> NDArray[np.bool_]:
+    def stands_out(a: Array, b: Array) -> Mask:
         moment = np.abs((a.T * w) @ b)
         return (moment > limit * np.sqrt((a.T**2 * w) @ b**2)) & (moment > 0.05)
 

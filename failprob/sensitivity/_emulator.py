@@ -12,6 +12,7 @@ from scipy.linalg import LinAlgError, cholesky, lapack, solve_triangular
 from failprob._kriging._blocks import for_blocks
 from failprob._kriging._posterior import Posterior
 from failprob._typing import Array
+from failprob.sensitivity._result import Mask
 
 _OWN_FITS = 6
 _SHARED_FITS = 4
@@ -63,7 +64,7 @@ class Emulator:
             gp, weights, coefficients, variance, weights / precision, np.sqrt(variance / precision)
         )
 
-    def only(self, outputs: Array) -> "Emulator":
+    def only(self, outputs: Mask) -> "Emulator":
         """Return the emulator of the marked outputs."""
         arrays = (self.weights, self.coefficients, self.variance, self.loo_residuals, self.loo_std)
         return Emulator(self.gp, *(array[..., outputs] for array in arrays))

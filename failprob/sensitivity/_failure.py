@@ -98,7 +98,7 @@ def _margins(surrogate: Any) -> Function:
             "failure_importance needs margins, and a classifier predicts labels. "
             "Pass a function that is <= 0 where the classifier predicts failure."
         )
-    return getattr(surrogate, "predict", surrogate)  # type: ignore[no-any-return]
+    return getattr(surrogate, "predict", surrogate)
 
 
 def _analyse(g: Function, inputs: Inputs, n: int, rng: np.random.Generator) -> Band | None:

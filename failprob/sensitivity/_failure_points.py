@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from failprob._typing import Array
+from failprob.sensitivity._result import Mask, Rows
 
 Margin = Callable[[Array], Array]
 
@@ -51,7 +52,7 @@ def failure_points(
     return U, float(probability)
 
 
-def resample(weights: Array, n: int, shift: float = 0.5) -> Array:
+def resample(weights: Array, n: int, shift: float = 0.5) -> Rows:
     """Return `n` row numbers in proportion to the weights, by systematic resampling."""
     return np.searchsorted(np.cumsum(weights)[:-1], (np.arange(n) + shift) / n * np.sum(weights))
 
@@ -73,12 +74,14 @@ def _downhill(margin: Margin, d: int, n: int, rng: np.random.Generator) -> tuple
     return U[:0], 0.0
 
 
-def _move(inside: Margin, U: Array, spread: float, step: float, rng: np.random.Generator) -> float:
+def _move(
+    inside: Callable[[Array], Mask], U: Array, spread: float, step: float, rng: np.random.Generator
+) -> float:
     """Shake the points in place without leaving the region; return the tuned step size."""
     for _ in range(_N_MOVES):
         # This move leaves the normal distribution as it is, so only the region can refuse it.
         trial = np.sqrt(1 - step**2) * U + step * spread * rng.standard_normal(U.shape)
-        moved = inside(trial).astype(bool)
+        moved = inside(trial)
         U[moved] = trial[moved]
         step = min(1.0, step * np.exp(moved.mean() - 0.4))
     return step

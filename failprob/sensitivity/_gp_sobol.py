@@ -75,7 +75,8 @@ def gp_sobol(
         inputs = require_inputs(inputs)
         _responses.require_independent(inputs, "gp_sobol")
         _responses.subsets(inputs.names, groups)
-    fitted, notes, n_runs = None, [], 0
+    fitted, n_runs = None, 0
+    notes: list[str] = []
     if hasattr(model, "posterior_"):
         fitted, names = _fitted(model, inputs)
         X, y = fitted.X, fitted.y
@@ -100,7 +101,8 @@ def gp_sobol(
     emulators = emulators if responses.varies.any() else []
     found = [gp_bands(each, inputs, list(subsets.values()), rng) for each in emulators]
     empty = Band(*np.empty((3, len(subsets), 0)))
-    first, total = (Band.join([empty, *(each[k] for each in found)], axis=1) for k in (0, 1))
+    first = Band.join([empty, *(each[0] for each in found)], axis=1)
+    total = Band.join([empty, *(each[1] for each in found)], axis=1)
     route = "; ".join(dict.fromkeys(each[3] for each in found)) or "none"
     notes += fit_warnings(np.concatenate([[0.0], *(each[2] for each in found)]))
     return SensitivityResult(

@@ -10,7 +10,7 @@ from failprob._typing import Array
 from failprob.sensitivity._density import Density
 from failprob.sensitivity._isk import Smoother
 from failprob.sensitivity._responses import others
-from failprob.sensitivity._result import Band
+from failprob.sensitivity._result import Band, Mask
 from failprob.sensitivity._runs import Runs
 from failprob.sensitivity._tables import finite_array
 
@@ -41,7 +41,7 @@ def checked(given: Mapping[str, Any] | None, taken: Sequence[str], y: Array) -> 
     return found
 
 
-def indices(quantities: dict[str, Array], Y: Array, runs: Runs, varies: Array) -> Indices:
+def indices(quantities: dict[str, Array], Y: Array, runs: Runs, varies: Mask) -> Indices:
     """Return indices for the standardised outputs `Y`, which are those marked in `varies`."""
     k = len(quantities)
     if not k:

@@ -131,7 +131,7 @@ def _conditional(covariance: Array, u: list[int], v: list[int]) -> tuple[Array, 
     """Return the regression of u on v, and the Cholesky factor of what it leaves."""
     factor = np.linalg.cholesky(covariance[np.ix_(v + u, v + u)])
     k = len(v)
-    return np.linalg.solve(factor[:k, :k].T, factor[k:, :k].T), factor[k:, k:]
+    return np.linalg.solve(factor[:k, :k].T, factor[k:, :k].T), factor[k:, k:].astype(float)
 
 
 def _whiten(points: Array, factor: Array) -> Array:

@@ -14,7 +14,7 @@ from failprob.sensitivity import _from_surrogate, _intermediates, _responses
 from failprob.sensitivity._density import Density, departure
 from failprob.sensitivity._isk import Smoother
 from failprob.sensitivity._responses import Responses, Subset, others
-from failprob.sensitivity._result import Band, SensitivityResult
+from failprob.sensitivity._result import Band, Mask, SensitivityResult
 from failprob.sensitivity._runs import Runs
 from failprob.sensitivity._surrogate import POOR_FIT, fit_warnings
 from failprob.sensitivity._tables import as_runs, column_names
@@ -126,7 +126,7 @@ def require_enough(n_runs: int, d: int) -> None:
         )
 
 
-def _constant_inputs(names: Sequence[str], moving: Array, inputs: Inputs | None) -> list[str]:
+def _constant_inputs(names: Sequence[str], moving: Mask, inputs: Inputs | None) -> list[str]:
     listed = ", ".join(name for name, moves in zip(names, moving, strict=True) if not moves)
     if listed and (inputs is not None or not moving.any()):
         raise InputError(f"The runs say nothing about inputs that never change in them: {listed}.")

@@ -34,7 +34,9 @@ def main_effects(
         }
     points = inputs.sample(_N_AVERAGED, method="sobol", random_state=rng)
     return {
-        name: MainEffect(grid, np.array([np.mean(model(_fixed(points, i, x))) for x in grid]))
+        name: MainEffect(
+            grid, np.array([np.asarray(model(_fixed(points, i, x))).mean() for x in grid])
+        )
         for i, (name, grid) in enumerate(zip(inputs.names, _grids(X), strict=True))
     }
 

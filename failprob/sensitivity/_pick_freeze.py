@@ -14,8 +14,7 @@ from scipy.special import ndtri
 from failprob._typing import Array
 from failprob.inputs._inputs import Inputs
 from failprob.inputs._sampling import unit_points
-
-Rows = NDArray[np.intp]
+from failprob.sensitivity._result import Rows
 
 _MIN_BLOCKS = 8
 # A true design fails the checks of its randomness about this often.
@@ -73,7 +72,7 @@ def find_blocks(X: Array) -> Rows | None:
         if used[block].any() or len(set(block)) <= d:
             continue
         second = row_of.get(int(codes[partners[base], np.arange(d)].sum()), -1)
-        used[block if second < 0 else [*block, second]] = True
+        used[np.array(block if second < 0 else [*block, second])] = True
         blocks.append([*block, second])
     if len(blocks) < _MIN_BLOCKS or used.mean() < 0.5:
         return None

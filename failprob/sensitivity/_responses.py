@@ -13,7 +13,7 @@ from failprob._errors import InputError, ModelError, suggest
 from failprob._typing import Array
 from failprob.inputs._inputs import Inputs
 from failprob.models._counted import CountedModel, describe_point
-from failprob.sensitivity._result import Band, named
+from failprob.sensitivity._result import Band, Mask, named
 
 Subset = tuple[int, ...]
 
@@ -26,7 +26,7 @@ class Responses:
     """Finite responses. `values` holds the outputs that vary, with mean 0 and variance 1."""
 
     values: Array
-    varies: Array
+    varies: Mask
     offset: Array
     scale: Array
     vector: bool
@@ -81,7 +81,7 @@ def run(model: CountedModel, names: Sequence[str], X: Array) -> Array:
     return y
 
 
-def complete(y: Array, block: int, least: int) -> tuple[Array, list[str]]:
+def complete(y: Array, block: int, least: int) -> tuple[Mask, list[str]]:
     """Mark the rows whose whole block of runs gave values, and say what leaving the rest means."""
     failed = np.isnan(y).reshape(len(y), -1).any(axis=1)
     keep = np.repeat(~failed.reshape(-1, block).any(axis=1), block)

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from failprob._results import jsonable
 from failprob._typing import Array
 
 Z95 = 1.959964
+Mask = NDArray[np.bool_]
+Rows = NDArray[np.intp]
 Index = float | Array
 Interval = tuple[Index, Index]
 
@@ -112,7 +115,7 @@ class Band(NamedTuple):
         return Band(1 - self.value, 1 - self.upper, 1 - self.lower)
 
 
-def named(names: Sequence[str], varies: Array, vector: bool, **bands: Band) -> dict[str, Any]:
+def named(names: Sequence[str], varies: Mask, vector: bool, **bands: Band) -> dict[str, Any]:
     """Return result fields from bands that cover only the outputs marked in `varies`."""
 
     def by_name(values: Array) -> list[Index]:

@@ -28,6 +28,7 @@ from failprob.sensitivity._result import SensitivityResult
 STEP = 10
 # The least that the stop is trusted at: earlier, two checks can agree by chance.
 _FIRST_CHECK = 100
+_MOST_WATCHED = 50
 
 
 def kernel_sequential(
@@ -120,6 +121,8 @@ def _watched(X: Array, y: Array, inputs: Inputs, totals: bool) -> Array:
     """Return the published indices. Totals are watched only where they might be used."""
     d = len(inputs)
     keep = _responses.complete(y, 1, least_runs(d))[0]
+    if y.ndim == 2 and y.shape[1] > _MOST_WATCHED:
+        y = y[:, np.linspace(0, y.shape[1] - 1, _MOST_WATCHED).round().astype(int)]
     responses, n = Responses.of(y[keep]), int(keep.sum())
     subsets = [(i,) for i in range(d)] + [others((i,), d) for i in range(d) if totals and d > 2]
     watched = np.zeros((len(subsets), len(responses.varies)))

@@ -11,7 +11,7 @@ from failprob.models._counted import CountedModel
 from failprob.sensitivity import _responses
 from failprob.sensitivity._conditional import Copula
 from failprob.sensitivity._responses import Responses, others
-from failprob.sensitivity._result import Z95, Band, SensitivityResult
+from failprob.sensitivity._result import Z95, Band, Rows, SensitivityResult
 
 _MIN_BLOCKS = 8
 
@@ -66,7 +66,7 @@ def shapley(
     )
 
 
-def _design(copula: Copula, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def _design(copula: Copula, n: int, rng: np.random.Generator) -> tuple[Array, Rows]:
     """Return normal scores `(n, 3 d + 1, d)`, and each block's ordering of the inputs.
 
     A block walks from B to A, keeping one more input of A at each step. Then come the points
@@ -92,7 +92,7 @@ def _design(copula: Copula, n: int, rng: np.random.Generator) -> tuple[Array, Ar
     return Z, order
 
 
-def _estimate(values: Array, order: Array) -> dict[str, Band]:
+def _estimate(values: Array, order: Rows) -> dict[str, Band]:
     n, d = order.shape
     walk, alone, without = values[:, : d + 1], values[:, d + 1 : 2 * d + 1], values[:, 2 * d + 1 :]
     b, a = walk[:, :1], walk[:, -1:]

@@ -229,7 +229,8 @@ def _check_kernel(problem: Problem, settings: Kernel, context: Context) -> None:
 
 
 def _run_kernel(problem: Problem, settings: Kernel, context: Context) -> Outcome:
-    options = settings.model_dump(include={"estimator", "groups"}) | {"random_state": context.seed}
+    options = settings.model_dump(include={"estimator", "groups"})
+    options["random_state"] = context.seed
     if settings.table:
         X, y, extras, labels, notes = _kernel_table(problem, settings, context)
         result = sensitivity.kernel(X, y, inputs=problem.inputs, intermediates=extras, **options)

@@ -72,7 +72,7 @@ def sensitivity(
     with console(stderr=True).status(f"Analysing {len(runs):,} runs"):
         options = {"estimator": estimator, "random_state": seed}
         result = _analyse(runs, roles, group or [], intermediate or [], options)
-    data = result.to_dict() | {"report": str(report), "run_id": None}
+    data: dict[str, Any] = result.to_dict() | {"report": str(report), "run_id": None}
     try:
         atomic_write(report, _page(result, table))
     except OSError as error:
