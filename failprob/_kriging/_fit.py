@@ -153,14 +153,16 @@ def _search(likelihood: Likelihood, box: Array, optimizer: str) -> Array:
         starts = starts[:2] + scattered[: len(scattered) // 16]
     else:
         # Few rows for each input leave several optima, and make a second descent cheap.
-        chosen = starts[: 2 if n < 10 * d or n < 50 else 1]
+        starts = starts[: 2 if n < 10 * d or n < 50 else 1]
         if likelihood.noise is None and n <= 2 * _PILOT_ROWS + 10 * d:
-            # Fine detail can be read as signal or as noise, and each reading is an optimum.
-            quiet = _starts(likelihood, box)[1]
-            other = next(start for start in starts if start[-1] != starts[0][-1])
-            chosen = list(np.unique([*chosen, other, quiet], axis=0))
-        starts = chosen
+            starts.append(_without_noise(likelihood, box))
     return min((_descend(likelihood, start, box) for start in starts), key=lambda r: r[0])[1]
+
+
+def _without_noise(likelihood: Likelihood, box: Array) -> Array:
+    """Return a start that reads fine detail as signal. A free descent often calls it noise."""
+    lengths = _search(replace(likelihood, noise=0.0), box[:-1], "gradient")
+    return np.append(lengths, box[-1, 0] + 2.0)
 
 
 def _starts(likelihood: Likelihood, box: Array) -> list[Array]:

@@ -60,7 +60,7 @@ class Runs:
         slack = 1e-3 * np.maximum(inputs.std, np.abs(X - inputs.mean))
         keep = np.all(np.abs(inputs.to_x(U) - X) <= slack, axis=1)
         self.n_impossible += int((~keep).sum())
-        # The cost of a GP grows with the cube of its rows: keep those nearest failure, and a spread.
+        # A GP costs the cube of its rows: keep those nearest failure, and a spread of the rest.
         most = max(n_design, 150 + 4 * len(inputs))
         if keep.sum() > most:
             order = np.flatnonzero(keep)[np.argsort(np.abs(combine(Y[keep], self.sets)))]
