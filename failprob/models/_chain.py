@@ -122,7 +122,7 @@ class Chain:
             if isinstance(step, Vectorized):
                 found = _call(step, values, rows) if len(rows) else {}
             else:
-                runs = solve(step, [_point(step, values, row) for row in rows], X[rows])
+                runs = solve(step, [_point(step, values, int(row)) for row in rows], X[rows])
                 alive[rows] = [run is not None for run in runs]
                 found = _stacked(step, [run for run in runs if run is not None])
             for name in step.outputs:
@@ -140,7 +140,9 @@ def formula_value(node: Node, values: Values, n: int) -> Array:
     try:
         value = np.asarray(evaluate(node, values), dtype=float)
     except ValueError:
-        series = [name for name in dict.fromkeys(names_in(node)) if np.ndim(values.get(name)) == 2]
+        series = [
+            name for name in dict.fromkeys(names_in(node)) if np.ndim(values.get(name, 0)) == 2
+        ]
         lengths = ", ".join(f"{name} has {len(values[name])} steps" for name in series)
         raise ModelError(f"A formula combines series of different lengths: {lengths}.") from None
     return np.full(n, value) if value.ndim == 0 else value

@@ -84,6 +84,17 @@ class Model:
         X = X[np.array([x.tobytes() not in unknown for x in X], dtype=bool)]
         return X, self.chain.evaluate(X, look_up)
 
+    def count_runs(self, n_points: int, used: Array | None) -> int:
+        """Return the solver runs behind a result that rests on `n_points` points.
+
+        Points that differ only in what no solver is given share a run. Stored runs among the
+        points `used`, which a method may have taken in without asking, are logged here.
+        """
+        if used is not None and self.chain.has_solver and n_points > self.log.n_runs:
+            stored = {x.tobytes() for x in self.stored_values()[0]}
+            self.values(used[np.array([x.tobytes() in stored for x in used], dtype=bool)])
+        return min(n_points, self.runner.n_distinct or n_points)
+
     def limit_state(self, condition: str) -> "Quantity":
         """Return g, which is <= 0 where `condition` holds."""
         margin = self.chain.margin(condition)

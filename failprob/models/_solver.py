@@ -209,7 +209,7 @@ def _check(function: Any, n_workers: Any, client: Any, retries: Any, on_failure:
         )
     if not isinstance(retries, numbers.Integral) or retries < 0:
         raise InputError(f"retries must be a whole number, 0 or more, not {retries!r}.")
-    is_count = isinstance(n_workers, numbers.Integral) and (n_workers > 0 or n_workers == -1)
+    is_count = isinstance(n_workers, numbers.Integral) and (int(n_workers) > 0 or n_workers == -1)
     if n_workers is not None and not is_count:
         raise InputError(f"n_workers must be 1 or more, or -1 for every core, not {n_workers!r}.")
     if client is not None and not hasattr(client, "nthreads"):

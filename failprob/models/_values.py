@@ -1,6 +1,6 @@
 """Read what a user's function returned."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from typing import Any
 
 import numpy as np
@@ -28,7 +28,7 @@ def by_name(returned: Any, outputs: Sequence[str], *, n_points: int = 0) -> dict
                 "or an array with one column an output"
             )
         returned = returned.T
-    count = len(returned) if np.iterable(returned) and hasattr(returned, "__len__") else 1
+    count = len(returned) if np.iterable(returned) and isinstance(returned, Sized) else 1
     if count != len(outputs):
         raise ModelError(f"it returned {count} value(s) for the outputs {', '.join(outputs)}")
     return dict(zip(outputs, returned, strict=True))
@@ -39,7 +39,7 @@ def as_numbers(name: str, value: Any) -> Array:
     try:
         if value is not None and not isinstance(value, str | bytes) and not np.iscomplexobj(value):
             if np.ma.isMaskedArray(value):
-                return np.asarray(value.astype(float).filled(np.nan))
+                return np.ma.filled(value.astype(float), np.nan)
             return np.asarray(value, dtype=float)
     except (TypeError, ValueError, OverflowError):
         pass

@@ -96,11 +96,13 @@ def _analyse(study: Study, model: Model, watcher: Watcher) -> Outcome:
         from failprob.study._surfaces._error import with_surface_error
 
         outcome = dataclasses.replace(outcome, result=with_surface_error(outcome.result, study))
+    used = outcome.runs[0] if outcome.runs else None
+    n_runs = model.count_runs(outcome.result.n_evaluations, used)
     messages = dict.fromkeys((*outcome.result.warnings, *model.warnings, *collected))
     seen = problem.g.seen() if isinstance(problem.g, Watched) else None
     return dataclasses.replace(
         outcome,
-        result=dataclasses.replace(outcome.result, warnings=tuple(messages)),
+        result=dataclasses.replace(outcome.result, n_evaluations=n_runs, warnings=tuple(messages)),
         runs=outcome.runs or seen,
     )
 

@@ -10,7 +10,7 @@ from failprob.models._chain import Chain, Formula, Step, Vectorized
 from failprob.models._formula._parse import parse_assignment
 from failprob.models._model import Model
 from failprob.models._runs._by_hand import HandJob
-from failprob.models._runs._cluster import connect
+from failprob.models._runs._cluster import connect, disconnect
 from failprob.models._runs._job import Settings
 from failprob.models._runs._journal import Journal
 from failprob.models._runs._python import arguments_of, python_job
@@ -118,7 +118,7 @@ def open_model(
             stack.callback(journal.close)
         if client is None and execution.scheduler and chain.has_solver and not by_hand:
             client = connect(execution.scheduler)
-            stack.callback(client.close)
+            stack.callback(disconnect, client)
         folder = None if out is None else absolute(RUN_FOLDERS, out)
         runner = Runner(
             journal=journal,

@@ -15,6 +15,7 @@ from scipy import stats
 from failprob import InputError, ModelError, Solver, run_study
 from failprob.models._runs import _cluster
 from failprob.models._runs._job import Settings
+from failprob.models._runs._worker import Parcel
 
 distributed = pytest.importorskip("distributed", reason="the extra 'dask' is not installed")
 
@@ -41,7 +42,7 @@ def test_workers_need_no_shared_disk(bench, client, kind):
     source = """
         import os
         from parts import steel
-        def f(x): return x * steel.E + os.path.getsize(os.path.dirname(__file__) + "/mesh.bin")
+        def f(x): return x * steel.E + os.path.getsize("mesh.bin")
     """
     bench.write("physics.py", source)
     step = {"python": "physics.py:f", "outputs": "y"}
@@ -49,7 +50,7 @@ def test_workers_need_no_shared_disk(bench, client, kind):
         source = "import physics; print(physics.f(float(open('deck').read())))"
         step = bench.script(source, templates={"deck": "deck.tmpl"})
     [job] = bench.chain(step | {"files": ["mesh.bin"]}).jobs
-    parcel = _cluster.Parcel.of(job, ())
+    parcel = Parcel.of(job, ())
     shutil.rmtree(bench.folder)
     points = [{"x": float(x)} for x in range(6)]
     found = dict(_cluster.run_on_cluster(client, parcel, points, Settings(), 2, lambda: False))

@@ -164,8 +164,18 @@ def test_a_larger_budget_and_another_method_reuse_the_runs(bench):
         assert len(bench.lines("solver.py.log")) == size
     _, result = bench.cli("run", study)
     assert result["pf"] == pytest.approx(0.02275, rel=0.05)
-    assert result["n_evaluations"] >= 150
-    assert len(bench.lines("solver.py.log")) <= 160
+    assert 150 <= result["n_evaluations"] == len(bench.lines("solver.py.log")) <= 160
+    assert len((bench.out / "runs.csv").read_text().splitlines()) == 1 + result["n_evaluations"]
+
+
+def test_points_that_share_a_run_count_it_once(bench):
+    step = bench.script("print(x, file=open(sys.argv[2], 'a')); print(x)", "{{study_dir}}/calls")
+    variables = {name: {"dist": "normal", "mean": m, "std": 1} for name, m in [("x", 0), ("R", 3)]}
+    study = bench.study(step, variables=variables, failure="y > R", analysis={"method": "form"})
+    _, result = bench.cli("run", study)
+    assert result["beta"] == pytest.approx(3 / 2**0.5)
+    n_points = len((bench.out / "runs.csv").read_text().splitlines()) - 1
+    assert result["n_evaluations"] == len(bench.lines("calls")) < n_points
 
 
 HAND = {"by_hand": "rig 1", "inputs": ["x"], "outputs": ["y"]}

@@ -16,13 +16,14 @@ from failprob._errors import InputError, ModelError
 from failprob.models._command._outputs import Output
 from failprob.models._command._process import STDERR, STDOUT, run_program
 from failprob.models._command._template import STUDY_DIR, Template
-from failprob.models._runs._job import DISK_FULL, Job, Point, RunFailed, Settings, digest_of
+from failprob.models._runs._job import Job, Point, RunFailed, Settings, digest_of
 from failprob.models._runs._sources import absolute
 from failprob.models._values import one_run
 
 # What a queue's time limit, a shutdown or a user sends, as opposed to a crash.
 _FROM_OUTSIDE = ("SIGTERM", "SIGKILL", "SIGINT", "SIGHUP")
-_NEARLY_NO_BYTES = 16_384
+# Free bytes. Stopping early leaves room for the runs under way to finish.
+_ENOUGH_TO_START, _NEARLY_NONE = 2**18, 2**14
 _NO_SPACE = ("No space left on device", "Disk quota exceeded")
 
 
@@ -77,19 +78,21 @@ class CommandJob(Job):
     def run(self, point: Point, settings: Settings) -> Point:
         name = f"run-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:8]}"
         folder = absolute(name, settings.folder or Path(tempfile.gettempdir()))
-        folder.mkdir(parents=True)
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        _require_space(folder.parent, _ENOUGH_TO_START)
+        folder.mkdir()
         try:
             outputs = self._run_in(folder, point, settings.token)
         except ModelError as error:
             log = _last_lines(folder)
-            _require_space(folder, log)
+            _require_space(folder, _NEARLY_NONE, log)
             transient = isinstance(error, RunFailed) and error.transient
             raise RunFailed(f"{error}.{log}", folder, transient) from None
         except (InterruptedError, KeyboardInterrupt):
             shutil.rmtree(folder, ignore_errors=True)
             raise
         # A number cut short by a full disk may still read as a number.
-        _require_space(folder)
+        _require_space(folder, _NEARLY_NONE)
         if not settings.keep_folders:
             shutil.rmtree(folder, ignore_errors=True)
         return outputs
@@ -149,10 +152,10 @@ def _require_success(status: int | None, timeout: float | None) -> None:
         raise RunFailed(f"it ended with exit status {status}")
 
 
-def _require_space(folder: Path, log: str = "") -> None:
+def _require_space(folder: Path, least: int, log: str = "") -> None:
     usage = shutil.disk_usage(folder)
-    if usage.free < _NEARLY_NO_BYTES <= usage.total or any(text in log for text in _NO_SPACE):
-        raise OSError(DISK_FULL[0], "The disk is full. The finished runs are stored", str(folder))
+    if usage.free < least <= usage.total or any(text in log for text in _NO_SPACE):
+        raise OSError(errno.ENOSPC, "The disk is full. The finished runs are stored", str(folder))
 
 
 def _last_lines(folder: Path) -> str:

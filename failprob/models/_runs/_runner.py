@@ -9,11 +9,12 @@ from typing import Any, Literal
 
 from failprob._errors import ModelError
 from failprob.models._runs._by_hand import HandJob, RunsNeeded
-from failprob.models._runs._cluster import Parcel, count_threads, run_on_cluster
+from failprob.models._runs._cluster import count_threads, run_on_cluster
 from failprob.models._runs._identity import Identity
 from failprob.models._runs._job import Job, Outcome, Point, Settings, attempt
 from failprob.models._runs._journal import Journal, Run, encode
 from failprob.models._runs._local import Processes, run_in_lanes
+from failprob.models._runs._worker import Parcel
 
 Policy = Literal["stop", "fail", "skip"]
 
@@ -47,7 +48,7 @@ class Runner:
     first_failure: str | None = None
     identities: dict[Job, Identity] = field(default_factory=dict)
     _parcels: dict[Job, Parcel] = field(default_factory=dict)
-    _counted: set[int] = field(default_factory=set)
+    _counted: dict[Job, set[int]] = field(default_factory=dict)
 
     def identity(self, job: Job) -> Identity:
         if job not in self.identities:
@@ -95,9 +96,15 @@ class Runner:
         """Note a run, and tell whether it is met for the first time."""
         if outcome.outputs is None and self.first_failure is None:
             self.first_failure = _failure(job, inputs, outcome)
-        before = len(self._counted)
-        self._counted.add(hash((job.label, inputs)))
-        return len(self._counted) > before
+        counted = self._counted.setdefault(job, set())
+        before = len(counted)
+        counted.add(hash(inputs))
+        return len(counted) > before
+
+    @property
+    def n_distinct(self) -> int:
+        """The different runs, new or stored, of the step that has had the most."""
+        return max(map(len, self._counted.values()), default=0)
 
     def _run(self, job: Job, origins: dict[str, Point]) -> dict[str, Outcome]:
         texts, identity = list(origins), self.identity(job)

@@ -49,7 +49,8 @@ def id_column(job: Job) -> str:
 
 def flat_inputs(job: Job, inputs: str) -> dict[str, float]:
     """Return a run's inputs by column, with a column for each step of a series."""
-    point, columns = json.loads(inputs), {}
+    point = json.loads(inputs)
+    columns: dict[str, float] = {}
     for name in job.inputs:
         if isinstance(point[name], list):
             columns |= {f"{name}[{step}]": value for step, value in enumerate(point[name])}
