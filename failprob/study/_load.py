@@ -162,7 +162,8 @@ def _marginal(entry: dict[str, Any]) -> Marginal:
 
 def _chain(spec: StudyFile, study_dir: Path) -> tuple[Chain, Path]:
     """Return the steps, and the working folder they expect: a solver's module may change it."""
-    with chdir(Path.cwd()):
+    calls_python = any(isinstance(step, dict) and "python" in step for step in spec.model)
+    with chdir(study_dir if calls_python and study_dir.is_dir() else Path.cwd()):
         names = list(spec.variables)
         chain = build_chain(spec.model, variables=names, constants=spec.constants, folder=study_dir)
         return chain, Path.cwd()

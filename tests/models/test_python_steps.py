@@ -132,3 +132,15 @@ def test_a_bad_value_is_an_error(bench, body, vectorized, message):
     bench.write("solver.py", f"def f(x):\n    {body}")
     with pytest.raises(ModelError, match=message):
         bench.model(step(vectorized=vectorized)).evaluate(X)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_function_finds_its_data_beside_the_study(bench, jobs):
+    bench.write("limit.dat", "2")
+    bench.write(
+        "solver.py",
+        "import pathlib\ndef f(x): return int(pathlib.Path('limit.dat').read_text()) - x",
+    )
+    study = bench.study(step(), analysis={"method": "form"})
+    assert bench.cli("check", study)[1]["margin"] == 2
+    assert bench.cli("run", study, "--jobs", jobs)[1]["beta"] == pytest.approx(2)
