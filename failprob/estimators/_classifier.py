@@ -41,7 +41,7 @@ class LimitStateClassifier(ClassifierMixin, BaseEstimator):
         False and True: True where y <= threshold, which is failure.
     n_levels : int, default=1
         Odd, at most 21. Above 1, the machine also learns the labels at further thresholds,
-        spread over half a standard deviation of the margins on either side. That tells it which
+        spread over one standard deviation of the margins on either side. That tells it which
         runs were close to failing. It needs `threshold`.
 
     Attributes
@@ -138,7 +138,7 @@ class LimitStateClassifier(ClassifierMixin, BaseEstimator):
         sides = margins[margins <= self.threshold], margins[margins > self.threshold]
         flat = any(len(side) > 1 and np.ptp(side) == 0 for side in sides)
         graded = self.n_levels > 1 and not flat
-        levels = np.linspace(-0.5, 0.5, self.n_levels) if graded else np.zeros(1)
+        levels = np.linspace(-1, 1, self.n_levels) if graded else np.zeros(1)
         levels[len(levels) // 2] = 0.0
         # From the quartiles, so that a few huge margins do not push the levels past all runs.
         spread = np.ptp(np.percentile(margins, [25, 75])) / 1.349

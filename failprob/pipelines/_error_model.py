@@ -71,7 +71,7 @@ def model_error(
         return ErrorModel(margin, _reach(margin, 1.96, 0.0) if has_std(margin.model) else None)
     if coding.kind == "regression":
         return _regression_error(margin, X, y, refits, inputs, dropped)
-    return _classification_error(margin, coding.failed(y), refits)
+    return _classification_error(margin, X, coding.failed(y), refits)
 
 
 def _regression_error(
@@ -137,7 +137,9 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _classification_error(margin: Margin, failed: NDArray[np.bool_], refits: Refits) -> ErrorModel:
+def _classification_error(
+    margin: Margin, X: Array, failed: NDArray[np.bool_], refits: Refits
+) -> ErrorModel:
     """Bound a classifier by the cuts of its score at which held-out failures still add up.
 
     Missed failures and false alarms cancel in Pf, so what counts is their difference.
@@ -166,11 +168,18 @@ def _classification_error(margin: Margin, failed: NDArray[np.bool_], refits: Ref
     below, above = max(high - centre, 0.0), max(centre - low, 0.0)
 
     def shifted(part: Field) -> Field:
-        return lambda X: part(X) - centre
+        return lambda points: part(points) - centre
+
+    def reach(points: Array) -> tuple[float, Array]:
+        # Beyond the runs a classifier only continues its boundary, so failure there is a guess.
+        beyond = ((points < X.min(axis=0)) | (points > X.max(axis=0))).any(axis=1)
+        if beyond.any():
+            beyond[beyond] = margin(points[beyond]) <= centre
+        return below, np.where(beyond, np.inf, above)
 
     return ErrorModel(
         shifted(margin),
-        lambda X: (below, above),
+        reach,
         refits.held_out,
         [shifted(refit) for refit in refits.margins],
         (min(low_factor, 1.0), max(high_factor, 1.0)),
