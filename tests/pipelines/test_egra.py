@@ -228,6 +228,23 @@ def test_ask_and_tell_is_fit_by_hand():
     assert egra.result_ == run(bowl)
 
 
+def test_a_crash_can_be_told():
+    egra = fp.EGRA(inputs=normals(2), on_failure="skip", random_state=0)
+    while len(X := egra.ask()):
+        egra.tell(X, np.where(X[:, 1] < -3, np.nan, plane(X)))
+    assert egra.result_.n_failed_runs > 0
+    assert egra.result_.pf == pytest.approx(tail(3), rel=0.1)
+
+
+def test_an_early_interval_allows_for_regions_not_yet_felt():
+    def g(X):
+        return branches(X).min(axis=1)
+
+    results = [fp.EGRA(g, normals(2), max_evaluations=11, random_state=s).fit() for s in range(10)]
+    held = sum(e.result_.pf_interval[0] <= 2.2236e-3 <= e.result_.pf_interval[1] for e in results)
+    assert held >= stats.binom.ppf(0.02, 10, 0.95)
+
+
 def test_batches_keep_workers_busy():
     model = Logged(lambda X: branches(X).min(axis=1), n_workers=4)
     assert_right(run(model), 2.2236e-3)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from failprob._typing import Array
+from failprob._typing import Array, Mask
 from failprob.pipelines._egra._acquisition import most_informative, nearness
 from failprob.pipelines._egra._runs import Runs
 from failprob.pipelines._egra._survey import Z95, Survey, Surveyor
@@ -33,7 +33,7 @@ class CrashRegion:
 
     _belief: Belief
     _survey: Survey
-    _safe: Array
+    _safe: Mask
 
     @classmethod
     def find(cls, runs: Runs, margin: Belief, rng: np.random.Generator) -> "CrashRegion":
@@ -56,7 +56,7 @@ class CrashRegion:
     def doubt(self) -> float:
         return float(self._survey.doubt @ self._safe)
 
-    def outside(self, U: Array) -> Array:
+    def outside(self, U: Array) -> Mask:
         """Return which points are worth running."""
         return self._belief.score(U)[0] > 0
 

@@ -13,7 +13,7 @@ from failprob.pipelines._egra._survey import Survey
 from failprob.pipelines._egra._system import Belief
 from failprob.pipelines._egra._valleys import near_misses
 
-# Probes wait until Pf is roughly known, because their distance depends on it.
+# Probes wait until Pf is roughly known, because their distance depends on it, but not for ever.
 _PROBE_BELOW = 0.1
 # How much of the record of prediction errors one run replaces, and the most it can count for.
 _RENEWAL, _WORST = 0.3, 4.0
@@ -69,7 +69,7 @@ class DefaultLearner(Learner):
 
     def _share(self, doubt: float) -> float:
         """Return doubt as a share of Pf."""
-        return doubt / max(self.estimate(self.survey)[0], _NO_PROBABILITY)
+        return doubt / max(self.pf(self.survey), _NO_PROBABILITY)
 
     def _assess(self, rng: np.random.Generator) -> None:
         if self._share(self._reachable_doubt().sum()) < self.tolerance:
@@ -78,7 +78,7 @@ class DefaultLearner(Learner):
         share = self._share(self._reachable_doubt().sum())
         self._streak = self._streak + 1 if share < self.tolerance else 0
         self._probes = self._probes[:0]
-        if share < max(_PROBE_BELOW, self.tolerance):
+        if share < max(_PROBE_BELOW, self.tolerance) or len(self.runs) > 4 * len(self.design) + 30:
             self._probes = self._probe(rng)
         self.satisfied = self._streak >= 2 and not len(self._probes) and not self._edge_matters()
 

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from failprob._typing import Array
+from failprob._typing import Array, Mask
 from failprob.inputs._families import Normal
 from failprob.inputs._inputs import Inputs
 from failprob.inputs._sampling import unit_points
@@ -61,10 +61,10 @@ def _directions(d: int, rng: np.random.Generator, n: int = 400) -> Array:
     return vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
 
 
-def unseen_bound(U: Array, rng: np.random.Generator) -> float:
-    """Return the probability of a flat-faced region that these runs hit in 95 % of directions."""
+def unseen_bound(U: Array, rng: np.random.Generator, confidence: float = 0.95) -> float:
+    """Return the probability of a flat-faced region that these runs hit in most directions."""
     reach = (_directions(U.shape[1], rng) @ U.T).max(axis=1)
-    return float(ndtr(-np.quantile(reach, 0.05)))
+    return float(ndtr(-np.quantile(reach, 1 - confidence)))
 
 
 def _shapes(directions: Array, rng: np.random.Generator) -> Array:
@@ -89,7 +89,7 @@ class Prober:
         d = len(inputs)
         self._inputs = inputs
         self._normals = _directions(d, rng, _IMAGINED)
-        self._sizes = np.exp(rng.uniform(*np.log(_SHARES), _IMAGINED))
+        self._sizes = np.exp(rng.uniform(math.log(_SHARES[0]), math.log(_SHARES[1]), _IMAGINED))
         self._planes = np.argsort(rng.random((_IMAGINED, d)), axis=1)[:, :2]
         angles = rng.uniform(0, 2 * np.pi, _IMAGINED)
         self._bearings = np.column_stack([np.cos(angles), np.sin(angles)])[:, :d]
@@ -105,7 +105,7 @@ class Prober:
         self,
         pf: float,
         runs: Array,
-        safe: Callable[[Array], Array],
+        safe: Callable[[Array], Mask],
         adjust: Callable[[Array], Array],
     ) -> Array:
         """Return the probes that are worth a run, best first.

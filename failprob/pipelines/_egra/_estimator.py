@@ -10,7 +10,7 @@ from sklearn.exceptions import NotFittedError
 from failprob._errors import InputError, ModelError
 from failprob._kriging._blocks import single_blas_thread
 from failprob._random import RandomState
-from failprob._typing import Array, Function
+from failprob._typing import Array, Function, Mask
 from failprob.inputs._inputs import Inputs
 from failprob.models._counted import CountedModel, describe_point
 from failprob.pipelines._egra._conclusion import conclude
@@ -51,6 +51,9 @@ class EGRA(BaseEstimator):
         Where runs may be made: a half-width in u (8; published: 5), or physical bounds.
     batch_size : int, optional
         Runs to ask for at once. By default, the number of workers of `g`, or 1.
+    on_failure : {"stop", "fail", "skip"}, optional
+        Whether a NaN margin is an error, counts as failure or is left out. By default the policy
+        of `g` if it is a Solver, and otherwise "stop".
     sampling : {"importance", "monte_carlo", "lhs"}, optional
         How to sample the final surrogate. By default, importance sampling to a c.o.v. under 1 %.
     n_samples : int, optional
@@ -90,6 +93,7 @@ class EGRA(BaseEstimator):
         n_initial: int | None = None,
         bounds: Any = None,
         batch_size: int | None = None,
+        on_failure: str | None = None,
         sampling: str | None = None,
         n_samples: int | None = None,
         random_state: RandomState = None,
@@ -105,6 +109,7 @@ class EGRA(BaseEstimator):
         self.n_initial = n_initial
         self.bounds = bounds
         self.batch_size = batch_size
+        self.on_failure = on_failure
         self.sampling = sampling
         self.n_samples = n_samples
         self.random_state = random_state
@@ -112,7 +117,7 @@ class EGRA(BaseEstimator):
 
     def __sklearn_clone__(self) -> Self:
         # A deep copy of the model or the callback would split its counters and its journal.
-        shared = {"g": self.g, "callback": self.callback}
+        shared: dict[str, Any] = {"g": self.g, "callback": self.callback}
         own = {k: v for k, v in self.get_params(deep=False).items() if k not in shared}
         return type(self)(**shared, **clone(own, safe=False))
 
@@ -138,6 +143,7 @@ class EGRA(BaseEstimator):
         self._start()
         names = self._learner.inputs.names
         model = CountedModel(self.g, names, vector=self.system is not None)  # type: ignore[arg-type]
+        model.on_failure = self._learner.on_failure
         if X is None and y is not None:
             raise InputError("y was given without X.")
         if X is not None:
@@ -200,8 +206,8 @@ class EGRA(BaseEstimator):
         if failed.any() and self._learner.on_failure == "stop":
             point = describe_point(self._learner.inputs.names, points[np.argmax(failed)])
             raise ModelError(
-                f"The margin is NaN at {point}. Leave that run out, or give EGRA a model with a "
-                "policy for failed runs (on_failure)."
+                f"The margin is NaN at {point}. Mend that run, or choose a policy for failed runs "
+                "(on_failure)."
             )
         return points, Y
 
@@ -266,6 +272,6 @@ class EGRA(BaseEstimator):
         return (margin(0.0), (margin(1.0) - margin(-1.0)) / 2) if return_std else margin(0.0)
 
 
-def _among(points: Array, others: Array) -> Array:
+def _among(points: Array, others: Array) -> Mask:
     known = {row.tobytes() for row in others}
     return np.array([row.tobytes() in known for row in points], dtype=bool)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from failprob._errors import ModelError
-from failprob._typing import Array
+from failprob._typing import Array, Mask
 from failprob.inputs._inputs import Inputs
 from failprob.pipelines._egra._crashes import CrashRegion
+from failprob.pipelines._egra._design import unseen_bound
 from failprob.pipelines._egra._region import Region
 from failprob.pipelines._egra._runs import Runs
 from failprob.pipelines._egra._survey import Survey, Surveyor
@@ -109,16 +110,19 @@ class Learner(ABC):
             return self.region.clip(rng.standard_normal((n or batch, len(self.inputs))))
         return self._choose(n or batch, rng)
 
-    def reachable(self, U: Array) -> Array:
+    def reachable(self, U: Array) -> Mask:
         """Return which points are inside the bounds and not nearest to a crashed run."""
         inside = self.region.contains(U)
         return inside & self.crashes.outside(U) if self.crashes else inside
 
+    def pf(self, survey: Survey) -> float:
+        counted = self.crashes.probability if self.crashes and self.on_failure == "fail" else 0.0
+        return min(1.0, survey.pf + counted)
+
     def estimate(self, survey: Survey) -> tuple[float, tuple[float, float]]:
         """Return Pf and its interval, which spans both readings of the runs that crashed."""
-        pf, (low, high) = survey.pf, survey.interval()
-        if self.crashes is None:
-            return pf, (low, high)
-        if self.on_failure == "fail":
-            pf = min(1.0, pf + self.crashes.probability)
-        return pf, (low, min(1.0, high + self.crashes.most))
+        low, high = survey.interval()
+        if not self.satisfied:
+            # Until the search is over, the surrogate may not have felt every failure region.
+            high += unseen_bound(self.runs.U, self.rng("unseen"), 0.8)
+        return self.pf(survey), (low, min(1.0, high + (self.crashes.most if self.crashes else 0)))

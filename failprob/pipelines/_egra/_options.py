@@ -18,8 +18,11 @@ from failprob.pipelines._egra._wrapped import Plain, Wrapped
 from failprob.pipelines._surrogate import final_step, has_std, seeded_clone
 from failprob.reliability._limit_state import fraction, whole_number
 
-_PRESETS = ("default", "published")
-_SAMPLING = ("importance", "monte_carlo", "lhs")
+_CHOICES = {
+    "preset": ("default", "published"),
+    "sampling": ("importance", "monte_carlo", "lhs"),
+    "on_failure": ("stop", "fail", "skip"),
+}
 _LARGEST_DESIGN = 2000
 
 
@@ -35,11 +38,7 @@ class Plan:
 def read_options(egra: Any) -> Plan:
     inputs = require_inputs(egra.inputs)
     d = len(inputs)
-    if egra.preset not in _PRESETS:
-        raise InputError(f"Unknown preset {egra.preset!r}. {suggest(egra.preset, _PRESETS)}")
-    if egra.sampling not in (None, *_SAMPLING):
-        raise InputError(f"Unknown sampling {egra.sampling!r}. {suggest(egra.sampling, _SAMPLING)}")
-    published = egra.preset == "published"
+    published = _choice("preset", egra.preset) == "published"
     n_initial = _count(egra, "n_initial", FEWEST_RUNS)
     if (n_initial or published * (d + 1) * (d + 2) // 2) > _LARGEST_DESIGN:
         raise InputError(
@@ -62,17 +61,24 @@ def read_options(egra: Any) -> Plan:
         region=region,
         n_initial=n_initial,
         tolerance=None if egra.tolerance is None else fraction("tolerance", egra.tolerance),
-        on_failure=getattr(egra.g, "on_failure", "stop"),
+        on_failure=_choice("on_failure", egra.on_failure or getattr(egra.g, "on_failure", "stop")),
         seed=seed,
     )
     usual = len(learner.design) + 300 if published else 150 + 5 * max(0, d - 10)
+    usual_sampling = "importance" if published else None
     return Plan(
         learner=learner,
         budget=_count(egra, "max_evaluations", FEWEST_RUNS) or max(usual, 2 * (n_initial or 0)),
         batch=_count(egra, "batch_size") or max(1, int(getattr(egra.g, "n_workers", 1))),
-        sampling=egra.sampling or ("importance" if published else None),
+        sampling=_choice("sampling", egra.sampling) if egra.sampling else usual_sampling,
         n_samples=_count(egra, "n_samples", 100),
     )
+
+
+def _choice(name: str, value: Any) -> str:
+    if value not in _CHOICES[name]:
+        raise InputError(f"Unknown {name} {value!r}. {suggest(value, _CHOICES[name])}")
+    return value
 
 
 def _count(egra: Any, name: str, least: int = 1) -> int | None:

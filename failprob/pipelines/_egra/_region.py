@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from failprob._errors import InputError, suggest
-from failprob._typing import Array
+from failprob._typing import Array, Mask
 from failprob.inputs._inputs import Inputs
 from failprob.inputs._marginal import number, ordered
 
@@ -54,7 +54,7 @@ class Region:
         """Map the unit cube onto the box, and return u."""
         return self._to_u(self.lower + points * (self.upper - self.lower))
 
-    def contains(self, U: Array) -> Array:
+    def contains(self, U: Array) -> Mask:
         points = self._own(U)
         return np.all((points >= self.lower) & (points <= self.upper), axis=1)
 

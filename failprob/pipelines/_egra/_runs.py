@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from failprob._errors import InputError
-from failprob._typing import Array
+from failprob._typing import Array, Mask
 from failprob.inputs._inputs import Inputs
 from failprob.pipelines._egra._system import CutSets, combine, cut_sets
 
@@ -79,11 +79,11 @@ class Runs:
         )
 
     @property
-    def crashed(self) -> Array:
-        return np.isnan(self.Y).any(axis=1)
+    def crashed(self) -> Mask:
+        return np.asarray(np.isnan(self.Y).any(axis=1))
 
     @property
-    def training(self) -> Array:
+    def training(self) -> Mask:
         """Which runs the surrogate learns from."""
         return self._learn_from & ~self.crashed
 
@@ -97,6 +97,6 @@ class Runs:
             y = np.where(y == 0, -np.median(sizes), y)
         return np.clip(y, -2 * sizes.max(), 2 * sizes.max())
 
-    def unvisited(self, U: Array, within: float) -> Array:
+    def unvisited(self, U: Array, within: float) -> Mask:
         """Return which points have no run this near."""
         return cdist(U, self.U).min(axis=1, initial=np.inf) > within
