@@ -58,8 +58,7 @@ def sensitivity(
 ) -> Answer:
     """Find which inputs matter from a table of runs, with no new ones.
 
-    Inputs may be correlated, and rows may repeat. For a time series, name several responses,
-    as in --response "T_*".
+    Inputs may be correlated, and rows may repeat. For a time series: --response "T_*".
     """
     from failprob.io._tables._read import read_table
     from failprob.sensitivity._kernel import check_estimator
