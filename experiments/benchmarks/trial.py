@@ -15,6 +15,7 @@ from failprob.reliability._search import weighted_sample
 
 HERE = Path(__file__).resolve().parent
 PEER_CPU_LIMIT = 120
+OWN_CPU_LIMIT = 900
 TIGHT_SAMPLES = 100_000
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -58,7 +59,7 @@ def run_trial(name, problem, seed):
         "inputs": problem.n_inputs,
         "study": str(problem.study),
         "system": None,
-        "cpu_limit": PEER_CPU_LIMIT if tool.requirement else None,
+        "cpu_limit": PEER_CPU_LIMIT if tool.requirement else OWN_CPU_LIMIT,
     }
     inputs, g, system = problem.load()
     if name == "failprob_modes":
@@ -97,7 +98,7 @@ def _serve(tool, job, server):
         finally:
             process.kill()
         if status == -signal.SIGXCPU:
-            return f"stopped after {PEER_CPU_LIMIT} s"
+            return f"stopped after {job['cpu_limit']} s"
         if status == -signal.SIGINT:
             raise KeyboardInterrupt
         last_line = ["", *log.read_text(errors="replace").strip().splitlines()][-1]

@@ -40,8 +40,7 @@ def tighten(predict):
 
 def _limit_cpu():
     now = time.process_time()
-    if job["cpu_limit"]:
-        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        hard = resource.getrlimit(resource.RLIMIT_CPU)[1]
-        resource.setrlimit(resource.RLIMIT_CPU, (round(now + job["cpu_limit"]), hard))
+    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+    hard = resource.getrlimit(resource.RLIMIT_CPU)[1]
+    resource.setrlimit(resource.RLIMIT_CPU, (round(now + job["cpu_limit"]), hard))
     return now
