@@ -37,7 +37,8 @@ class ColumnOutput(Output):
 
 
 def command_step(spec: CommandSpec, chain: Chain, folder: Path) -> Job:
-    command, templates, copies, readers = [], {}, {}, {}
+    command, templates, readers = [], {}, {}
+    copies: dict[str, Path] = {}
     for number, text in enumerate(spec.command):
         with at("command", number):
             command.append(Template(text))
