@@ -44,9 +44,9 @@ def borehole(cube):
 
 
 def timed(function):
-    """Return the best time of up to five calls, as many as fit in two seconds, and the value."""
+    """Return the best time of up to five calls, as many as fit in 15 seconds, and the value."""
     times = []
-    while len(times) < 5 and sum(times) < 2:
+    while len(times) < 5 and sum(times) < 15:
         start = time.perf_counter()
         value = function()
         times.append(time.perf_counter() - start)

@@ -10,10 +10,10 @@ from functools import cache
 from joblib import cpu_count
 from threadpoolctl import ThreadpoolController
 
-# 64k doubles a block stay in a core's L2 cache between the product and the exponential.
-_BLOCK_ENTRIES = 65_536
+# 4 MB a block: it stays in cache, and is large enough that threads seldom wait for each other.
+_BLOCK_ENTRIES = 524_288
 # Below this many kernel entries, starting threads costs more than it saves.
-_THREADED_ENTRIES = 1_000_000
+_THREADED_ENTRIES = 1_500_000
 
 _lock = threading.Lock()
 _holders = 0

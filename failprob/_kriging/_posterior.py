@@ -14,8 +14,6 @@ from failprob._kriging._kernels import correlate, exponent, lift_centres
 from failprob._kriging._likelihood import solve_lower
 from failprob._typing import Array
 
-_PANEL = 128
-
 
 def trend_matrix(standardised: Array, columns: NDArray[np.intp]) -> Array:
     """Return a column of ones, then the inputs that have a linear term."""
@@ -25,8 +23,9 @@ def trend_matrix(standardised: Array, columns: NDArray[np.intp]) -> Array:
 def whitened_norms(correlations: Array, inverse_factor: Array) -> Array:
     """Return |L^-1 k|^2 for each row k. Panels skip the zero half of the triangle."""
     total = np.zeros(len(correlations))
-    for start in range(0, len(inverse_factor), _PANEL):
-        stop = start + _PANEL
+    panel = max(112, len(inverse_factor) // 8)
+    for start in range(0, len(inverse_factor), panel):
+        stop = start + panel
         part = correlations[:, :stop] @ inverse_factor[start:stop, :stop].T
         total += np.einsum("ij,ij->i", part, part)
     return total

@@ -92,7 +92,8 @@ class MarginGP:
             left = np.maximum(own - whitened_norms(k, self._root), 1e-14 * own)
             variance[rows] = (left + self._prior.noise) * self._local_factor(exponents)
 
-        for_blocks(len(U), 2 * len(self._alpha), work, min_rows=256)
+        # Many arrays of this width are alive at once, so blocks are smaller than for one kernel.
+        for_blocks(len(U), 16 * len(self._alpha), work, min_rows=256)
         return mean, np.sqrt(self._variance * variance)
 
     def _local_factor(self, exponents: Array) -> Array | float:
