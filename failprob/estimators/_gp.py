@@ -104,7 +104,7 @@ class GPRegressor(RegressorMixin, BaseEstimator):
                 length_scales=self._fixed_lengths(),
             )
         )
-        for message in fit_warnings(self.posterior_, self.trend):
+        for message in fit_warnings(self._posterior, self.trend):
             warnings.warn(message, FailprobWarning, stacklevel=2)
         return self
 
@@ -113,11 +113,11 @@ class GPRegressor(RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         points = validate_data(self, X, dtype=np.float64, reset=False)
         if return_std:
-            return self.posterior_.predict_with_std(points)
-        return self.posterior_.predict(points)
+            return self._posterior.predict_with_std(points)
+        return self._posterior.predict(points)
 
     def _adopt(self, posterior: Posterior) -> None:
-        self.posterior_ = posterior
+        self._posterior = posterior
         self.length_scales_ = posterior.length_scales
         self.process_std_ = posterior.process_std
         self.noise_std_ = posterior.noise_std

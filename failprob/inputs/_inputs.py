@@ -66,7 +66,7 @@ class Inputs:
         ]
         return f"Inputs({self.marginals!r}{f', correlation={pairs!r}' if pairs else ''})"
 
-    def as_array(self, X: Any) -> Array:
+    def _as_array(self, X: Any) -> Array:
         """Return points as floats in this column order. A DataFrame is matched by name."""
         if hasattr(X, "columns") and any(isinstance(name, str) for name in X.columns):
             missing = [name for name in self.names if name not in X.columns]
@@ -83,16 +83,16 @@ class Inputs:
 
     def to_x(self, U: ArrayLike) -> Array:
         """Map independent standard normal points, `(n, d)` or `(d,)`, to physical units."""
-        Z = self.as_array(U)
+        Z = self._as_array(U)
         return self._by_column("to_x", Z if self.independent else Z @ self._factor.T)
 
     def to_u(self, X: ArrayLike) -> Array:
         """Map physical points, `(n, d)` or `(d,)`, to independent standard normal ones."""
-        return self._decorrelate(self._by_column("to_u", self.as_array(X)))
+        return self._decorrelate(self._by_column("to_u", self._as_array(X)))
 
     def logpdf(self, X: ArrayLike) -> Array:
         """Return the logarithm of the joint density at physical points."""
-        X = self.as_array(X)
+        X = self._as_array(X)
         total = self._by_column("logpdf", X).sum(axis=-1)
         if self.independent:
             return total

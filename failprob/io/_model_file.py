@@ -90,7 +90,7 @@ def load_model(path: str | os.PathLike[str]) -> ResponseSurface:
 def model_bytes(surface: ResponseSurface) -> bytes:
     estimator = surface.estimator
     state, arrays = (
-        _model_state.store_gp(estimator.posterior_)
+        _model_state.store_gp(estimator._posterior)
         if isinstance(estimator, GPRegressor)
         else _model_state.store_polynomial(estimator.surface_)
     )

@@ -45,7 +45,7 @@ class ResponseSurface:
         """
         points = self._points(X)
         if isinstance(self.estimator, GPRegressor):
-            posterior = self.estimator.posterior_
+            posterior = self.estimator._posterior
             return posterior.predict_with_std(points) if return_std else posterior.predict(points)
         mean = self.estimator.surface_.predict(points)
         if not return_std:
@@ -109,7 +109,7 @@ def as_surface(
             f"not {names} and '{response}'."
         )
     if isinstance(model, GPRegressor):
-        return ResponseSurface(model, names, response, model.posterior_.X, model.posterior_.y)
+        return ResponseSurface(model, names, response, model._posterior.X, model._posterior.y)
     return ResponseSurface(model, names, response, _training_inputs(model, X), model.surface_.y)
 
 

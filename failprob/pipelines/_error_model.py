@@ -65,7 +65,7 @@ def model_error(
     """Return the error of a surrogate fitted to X and y: a GP's posterior, or else resampled."""
     coding, last = margin.coding, final_step(margin.model)
     if isinstance(last, GPRegressor):
-        return _regression_error(margin, X, y, last.posterior_, inputs, dropped)
+        return _regression_error(margin, X, y, last._posterior, inputs, dropped)
     refits = refit_folds(margin, X, coding.targets(y), n_resamples, rng)
     if refits is None:
         return ErrorModel(margin, _reach(margin, 1.96, 0.0) if has_std(margin.model) else None)

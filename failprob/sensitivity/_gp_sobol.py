@@ -77,7 +77,7 @@ def gp_sobol(
         _responses.subsets(inputs.names, groups)
     fitted, n_runs = None, 0
     notes: list[str] = []
-    if hasattr(model, "posterior_"):
+    if hasattr(model, "_posterior"):
         fitted, names = _fitted(model, inputs)
         X, y = fitted.X, fitted.y
     elif isinstance(model, tuple) and len(model) == 2:
@@ -153,7 +153,7 @@ def checked_size(n: int) -> int:
 
 
 def _fitted(model: Any, inputs: Inputs | None) -> tuple[Posterior, Sequence[str]]:
-    gp: Posterior = model.posterior_
+    gp: Posterior = model._posterior
     if gp.kernel != SQUARED_EXPONENTIAL:
         raise InputError(
             "Exact indices need a squared-exponential GP. For this one, use "

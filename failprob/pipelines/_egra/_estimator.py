@@ -147,7 +147,7 @@ class EGRA(BaseEstimator):
         if X is None and y is not None:
             raise InputError("y was given without X.")
         if X is not None:
-            X = np.atleast_2d(self._learner.inputs.as_array(X))
+            X = np.atleast_2d(self._learner.inputs._as_array(X))
             self._take_in(X, model(X) if y is None else y)
         stored = self.g.stored_runs() if hasattr(self.g, "stored_runs") else None  # type: ignore[union-attr]
         while len(points := self.ask()):
@@ -262,7 +262,7 @@ class EGRA(BaseEstimator):
         """
         self._require_fitted()
         learner = self._learner
-        mean, std = learner.belief.moments(learner.runs.to_u(learner.inputs.as_array(X)))
+        mean, std = learner.belief.moments(learner.runs.to_u(learner.inputs._as_array(X)))
 
         def margin(deviations: float) -> Array:
             z = mean + deviations * std

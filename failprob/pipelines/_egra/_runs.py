@@ -30,7 +30,7 @@ class Runs:
 
     def checked(self, X: Any, y: Any) -> tuple[Array, Array]:
         """Return runs as `(n, d)` and `(n, n_modes)` arrays, or say what is wrong with them."""
-        X = np.atleast_2d(self._inputs.as_array(X))
+        X = np.atleast_2d(self._inputs._as_array(X))
         try:
             Y = np.atleast_1d(np.asarray(y, dtype=float))
         except (TypeError, ValueError) as error:

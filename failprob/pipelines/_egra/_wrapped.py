@@ -66,7 +66,7 @@ class Wrapped:
         return mean / self._unit, std / self._unit
 
     def covariance(self, U: Array) -> Array:
-        posterior = getattr(final_step(self.model), "posterior_", None)
+        posterior = getattr(final_step(self.model), "_posterior", None)
         if posterior is None:
             return nearness(U, self._U)
         features = np.asarray(final_features(self.model, self._features(U)), dtype=float)
@@ -101,7 +101,7 @@ class Plain(Wrapped):
 
     def predict(self, U: Array) -> tuple[Array, Array]:
         # DIRECT asks for one point at a time, where scikit-learn's checks would cost the most.
-        return self.model.posterior_.predict_with_std(self._features(U))
+        return self.model._posterior.predict_with_std(self._features(U))
 
     def to_warped(self, y: Array) -> Array:
         return y / self._scale

@@ -93,7 +93,7 @@ def _reach(surface: ResponseSurface) -> float:
     if not isinstance(estimator, GPRegressor):
         return float(stats.t.ppf(0.975, max(n - len(estimator.surface_.coef), 1)))
     # A GP's std takes its fitted parameters as known, which flatters it when runs are few.
-    gp = estimator.posterior_
+    gp = estimator._posterior
     freedom = max(n - len(gp.length_scales) - len(gp.coefficients) - 1, 1)
     misses = gp.loo_residuals / np.where(gp.loo_std > 0, gp.loo_std, np.inf)
     understated = max(1.0, float(np.mean(misses**2))) * n / freedom

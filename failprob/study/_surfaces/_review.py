@@ -74,7 +74,7 @@ def curves(surface: ResponseSurface) -> dict[str, MainEffect]:
 
 def _model(surface: ResponseSurface) -> Posterior | Function:
     estimator = surface.estimator
-    return estimator.posterior_ if isinstance(estimator, GPRegressor) else surface.predict
+    return estimator._posterior if isinstance(estimator, GPRegressor) else surface.predict
 
 
 def _least_squares_log_likelihood(surface: ResponseSurface) -> float | None:
