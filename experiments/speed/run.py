@@ -169,6 +169,9 @@ best of up to five calls. The peer is scikit-learn unless the row names another.
 
 {table((*speed_header, "Verdict"), speeds)}
 
+The exact std costs n² operations a point in both libraries, in the same BLAS, so the lead there
+shrinks as n grows. A low-rank approximation would be faster, but it changes the std.
+
 ## Accuracy
 
 The GPs' RMSE over the response's std, at 3,000 new points. The target is at most {SAME_ERROR} times
