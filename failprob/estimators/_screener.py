@@ -167,9 +167,7 @@ class SobolScreener(SelectorMixin, BaseEstimator):
 def _from_gp(X: Array, y: Array, marginals: list[Any]) -> _Indices:
     n, d = X.shape
     rows = np.sort(np.random.default_rng(0).permutation(n)[: _GP_ROWS + 5 * d])
-    # A fit with noise can settle for calling a wavy effect noise, and its input would be dropped.
-    fits = [fit_posterior(X[rows], y[rows], noise=noise) for noise in ("fit", 0.0)]
-    gp = max(fits, key=lambda fit: fit.r2(fit.loo_residuals))
+    gp = fit_posterior(X[rows], y[rows], noise="fit")
     doubt = ""
     # With so few runs, length scales can be found that cross-validate well by chance.
     if n < 2 * d + 2:
