@@ -16,6 +16,7 @@ from failprob.reliability._result import Estimate, ReliabilityResult
 
 _WIDE = 2.0
 _FEW_LEVELS = 5
+_MOSTLY_UNVISITED = 0.25
 
 
 class Assessment:
@@ -31,7 +32,9 @@ class Assessment:
     ) -> None:
         self._error, self._inputs, self._rng = error, inputs, rng
         self._X, self._crashed = X, crashed
-        self.notes, self._doubts = list(error.notes), list(error.doubts)
+        self._tail = _likeliest_tail(X, inputs)
+        self.notes: list[str] = []
+        self.doubts = list(error.doubts)
         self._history: list[Estimate] = []
         self._covered = False
 
@@ -42,6 +45,9 @@ class Assessment:
         if interval is not None and self._error.reach is not None:
             interval = with_surrogate_error(interval, self._error, self._inputs, self._rng)
             self._covered = True
+            if self._sampled.pf == 0:
+                # A surrogate that never fails has learnt nothing of where the model does.
+                interval = 0.0, max(interval[1], self._tail[0])
         self._history.append(Estimate(len(self._X), self._sampled.pf, interval))
 
     def check(self, verdicts: Field, n: int) -> None:
@@ -57,7 +63,7 @@ class Assessment:
             before.pf, sampling, np.where(lost, plan.predicted, outcomes > 0)
         )
         if self._covered and not before.pf_interval[0] <= pf <= before.pf_interval[1]:
-            self._doubts.append(
+            self.doubts.append(
                 f"The check runs moved Pf from {before.pf:.3g} to {pf:.3g}, outside the "
                 "surrogate's own interval, so the surrogate misses something. Add them to its runs."
             )
@@ -69,8 +75,7 @@ class Assessment:
         if self._crashed.any():
             self._history[-1] = self._with_failed_runs(self._history[-1], policy)
         last = self._history[-1]
-        doubts = [*self._doubts, *self._too_wide(last)]
-        notes = [*self._unvisited(last.pf), *self._few_levels(), *self.notes]
+        doubts = [*self.doubts, *self._too_wide(last), *self._unvisited(last), *self._few_levels()]
         return replace(
             self._sampled,
             pf=last.pf,
@@ -79,7 +84,7 @@ class Assessment:
             n_evaluations=last.n_evaluations,
             n_failed_runs=int(self._crashed.sum()),
             converged=self._sampled.converged and not doubts and self._bounded(),
-            warnings=(*self._sampled.warnings, *doubts, *self._left_out(), *notes),
+            warnings=(*self._sampling_warnings(last), *doubts, *self._left_out(), *self.notes),
             includes_surrogate_error=self._covered,
             history=tuple(self._history),
         )
@@ -112,20 +117,30 @@ class Assessment:
             f"{high:.2g}). Add runs near the limit state, spend some on n_check, or use EGRA."
         ]
 
-    def _unvisited(self, pf: float) -> list[str]:
+    def _sampling_warnings(self, estimate: Estimate) -> tuple[str, ...]:
+        """The sampler's own bound on a Pf of 0 holds for the surrogate, not for the model."""
+        if not self._covered or self._sampled.pf > 0 or estimate.pf_interval is None:
+            return self._sampled.warnings
+        return (
+            "No failure was seen in the samples of the surrogate. With its error, the upper bound "
+            f"is Pf < {estimate.pf_interval[1]:.3g}.",
+        )
+
+    def _unvisited(self, estimate: Estimate) -> list[str]:
         """No error model can see a failure mode that starts beyond the runs."""
-        marginals = self._inputs.marginals.values()
-        extremes = np.column_stack([self._X.min(axis=0), self._X.max(axis=0)])
-        scores = np.array([m.to_u(ends) for m, ends in zip(marginals, extremes, strict=True)])
-        tails = np.nan_to_num(ndtr(scores * [1, -1]))
-        j, side = np.unravel_index(tails.argmax(), tails.shape)
-        if tails[j, side] <= pf:
-            return []
-        return [
-            f"No run has {self._inputs.names[j]} {('below', 'above')[side]} "
-            f"{extremes[j, side]:.4g}, which is more likely ({tails[j, side]:.2g}) than failure. A "
-            "way of failing that starts out there would be missed. Spread the runs wider."
-        ]
+        probability, place = self._tail
+        if probability > _MOSTLY_UNVISITED:
+            return [
+                f"No training run has {place}, though that has a probability of {probability:.2g}. "
+                "Check that X has the order and the units of the inputs, or spread the runs wider."
+            ]
+        if probability > estimate.pf:
+            return [
+                f"No training run has {place}, which is more likely ({probability:.2g}) than "
+                "failure. A way of failing that starts out there would be missed. Spread the runs "
+                "wider (in a study, with `bounds`), or use EGRA."
+            ]
+        return []
 
     def _few_levels(self) -> list[str]:
         """Symmetric designs hide whole families of terms from their own residuals."""
@@ -147,3 +162,13 @@ class Assessment:
             "The interval leaves out the surrogate's error, which may be far larger. Measuring it "
             "takes n_resamples above 0 and runs to spare, or n_check."
         ]
+
+
+def _likeliest_tail(X: Array, inputs: Inputs) -> tuple[float, str]:
+    """Return the largest probability of one input lying to one side of all runs, and where."""
+    extremes = np.column_stack([X.min(axis=0), X.max(axis=0)])
+    scores = [m.to_u(ends) for m, ends in zip(inputs.marginals.values(), extremes, strict=True)]
+    tails = np.nan_to_num(ndtr(np.array(scores) * [1, -1]))
+    j, side = np.unravel_index(tails.argmax(), tails.shape)
+    place = f"{inputs.names[j]} {('below', 'above')[side]} {extremes[j, side]:.4g}"
+    return float(tails[j, side]), place

@@ -40,8 +40,8 @@ class ErrorModel:
         For a jackknife.
     factors : (float, float)
         Multiply the probabilities at the two ends, where a score is too coarse to be shifted.
-    notes, doubts : list of str
-        Warnings. A doubt also marks the result as not converged.
+    doubts : list of str
+        Warnings that mark the result as not converged.
     """
 
     margin: Field
@@ -49,7 +49,6 @@ class ErrorModel:
     held_out: Array | float = np.nan
     refits: list[Field] = field(default_factory=list)
     factors: tuple[float, float] = (1.0, 1.0)
-    notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
 
 
@@ -105,15 +104,16 @@ def _regression_error(
         return part if effect is None else lambda X: part(X) + effect(X)
 
     others = [restored(refit) for refit in source.margins] if isinstance(source, Refits) else []
-    model = ErrorModel(restored(margin), _reach(margin, quantile, floor), held_out, others)
+    doubts = []
     if y.min() > 0 or y.max() <= 0:
-        # A posterior widens away from the runs. Held-out errors know nothing of what lies there.
-        blind = posterior is None and floor > 1e-6 * y.std()
-        (model.doubts if blind else model.notes).append(
+        # Errors were measured among the runs, and grow on the way from them to the limit state.
+        quantile *= 1 + (np.abs(y).min() / y.std() if np.ptp(y) > 0 else 0.0)
+        doubts.append(
             f"{'No' if y.min() > 0 else 'Every'} run is a failure, so the estimate rests on "
             "extrapolation, which the interval may not cover. Spread the runs wider, or use EGRA."
         )
-    return model
+    reach = _reach(margin, quantile, floor)
+    return ErrorModel(restored(margin), reach, held_out, others, doubts=doubts)
 
 
 def _reach(margin: Margin, quantile: float, floor: float) -> Callable[[Array], tuple[Any, Any]]:

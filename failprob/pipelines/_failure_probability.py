@@ -124,6 +124,7 @@ class FailureProbability(MetaEstimatorMixin, BaseEstimator):
         self.cv_predictions_ = np.full(len(points), np.nan)
         self.cv_predictions_[~crashed] = error.held_out
         assessment = Assessment(error, inputs, points, crashed, rng)
+        assessment.doubts += coding.doubts
         assessment.notes += [*coding.notes, *notes, *self._screening_notes()]
         assessment.sample(lambda g: run_method(self.method, g, inputs, **self._sampling(rng)))
         if self.n_check and self.g is not None:
@@ -166,7 +167,8 @@ class FailureProbability(MetaEstimatorMixin, BaseEstimator):
         )
 
     def _check_options(self) -> None:
-        if not all(hasattr(self.surrogate, name) for name in ("fit", "predict", "get_params")):
+        usable = all(hasattr(self.surrogate, name) for name in ("fit", "predict", "get_params"))
+        if not usable or isinstance(self.surrogate, type):
             raise InputError(f"surrogate must be an estimator, not {self.surrogate!r:.60}.")
         if not isinstance(self.method, str) or self.method not in METHODS:
             raise InputError(f"Unknown method {self.method!r}. {suggest(self.method, METHODS)}")

@@ -16,6 +16,10 @@ from failprob.models._counted import CountedModel
 from failprob.pipelines._surrogate import as_fitted
 
 _TINY = 1e-300
+_ZERO_AND_ONE = (
+    "y holds only 0 and 1. This surrogate takes margins, so 0 was read as failure. If that is "
+    "right, give failure_label=0. For labels, use LimitStateClassifier() without a threshold."
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class Coding:
         labelled for it, and one that is given labels.
     failure : object
         The class that means failure.
+    notes, doubts : tuple of str
+        Warnings about this reading. A doubt marks the result as not converged.
     """
 
     kind: str
@@ -36,6 +42,7 @@ class Coding:
     labels: tuple[Any, ...] = (False, True)
     threshold: float = 0.0
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, surrogate: Any, y: NDArray[Any], failure_label: Any) -> Self:
@@ -45,12 +52,16 @@ class Coding:
             if isinstance(step, LimitStateClassifier) and step.threshold is not None
         ]
         if thresholds or not is_classifier(surrogate):
-            if y.dtype.kind not in "fiu" or failure_label is not None:
+            if y.dtype.kind not in "fiu" or failure_label not in (None, 0):
                 raise InputError(
                     "This surrogate takes margins, but it was given labels. For a model that only "
                     "passes or fails, use LimitStateClassifier() without a threshold."
                 )
-            return cls("threshold", threshold=thresholds[0]) if thresholds else cls("regression")
+            unsure = failure_label is None and set(np.unique(y)) == {0, 1}
+            doubts = (_ZERO_AND_ONE,) if unsure and not any(thresholds) else ()
+            if thresholds:
+                return cls("threshold", threshold=thresholds[0], doubts=doubts)
+            return cls("regression", doubts=doubts)
         if failure_label is not None:
             classes = tuple(two_classes(y).tolist())
             if failure_label not in classes:

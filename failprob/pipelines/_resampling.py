@@ -17,6 +17,7 @@ from failprob.estimators._groups import Labels, deal_folds, row_groups
 from failprob.estimators._polynomial import UnderdeterminedWarning
 from failprob.estimators._screener import SobolScreener
 from failprob.pipelines._margin import Margin
+from failprob.pipelines._surrogate import final_step
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,8 @@ def refit_folds(
     margin: Margin, X: Array, y: NDArray[Any], n_folds: int, rng: np.random.Generator
 ) -> Refits | None:
     """Return the refits, or None if there are under three folds or most cannot be fitted."""
+    if isinstance(final_step(margin.model), FrozenEstimator):
+        return None  # It would keep what it may have learnt from the held-out runs.
     groups = row_groups(X)
     n_groups = int(groups.max()) + 1
     n_folds = min(n_folds, n_groups)

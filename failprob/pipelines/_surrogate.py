@@ -94,4 +94,5 @@ def seeded_clone(model: Any, rng: np.random.Generator) -> Any:
         for name, value in copy.get_params().items()
         if name.split("__")[-1] == "random_state" and value is None
     ]
-    return copy.set_params(**{name: draw_seed(rng) for name in sorted(unseeded)})
+    copy.set_params(**{name: draw_seed(rng) for name in sorted(unseeded)})
+    return copy  # A FrozenEstimator's set_params returns nothing.

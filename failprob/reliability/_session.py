@@ -88,7 +88,7 @@ class Session:
         model, pf = self.limit_state.model, self.tally.pf
         if math.isnan(pf):
             raise ModelError(f"All {model.n_evaluations} runs of the model failed.")
-        doubts = [*self._doubts(), *self.doubts]
+        doubts = [*self._doubts(method), *self.doubts]
         return ReliabilityResult(
             method=method,
             pf=pf,
@@ -103,13 +103,13 @@ class Session:
             history=tuple(self._history),
         )
 
-    def _doubts(self) -> Iterator[str]:
+    def _doubts(self, method: str) -> Iterator[str]:
         cov = self.tally.cov
         remedy = f"Raise {'max_evaluations' if self.cut_short else 'n_samples'}"
         if self.cut_short:
             yield f"The budget of {self.limit_state.budget:,} runs ended the sampling early."
         if self.tally.pf == 0:
-            other = "" if self.tally.weighted else ", or use importance sampling"
+            other = ", or use importance sampling" if method in ("monte_carlo", "lhs") else ""
             yield (
                 f"No failure was seen, so only an upper bound is known: Pf < "
                 f"{self.tally.interval[1]:.3g}. {remedy}{other}."

@@ -5,6 +5,7 @@ from scipy.stats import norm
 from sklearn.base import clone
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.compose import make_column_transformer
+from sklearn.frozen import FrozenEstimator
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.model_selection import FixedThresholdClassifier, GridSearchCV
@@ -27,6 +28,7 @@ from failprob import (
     central_composite,
 )
 from failprob.inputs._sampling import box_design
+from failprob.reliability import importance
 
 
 def normals(d, correlation=None):
@@ -131,7 +133,34 @@ def test_an_input_that_matters_only_in_its_tail_is_warned_of():
     y = 2.4 - X[:, 0] - 10 * np.maximum(X[:, 1] - 2, 0)
     result = estimate(make_pipeline(SobolScreener(), GPRegressor(trend="linear")), X, y)
     assert says(result, "Screening dropped x1")
-    assert says(result, "No run has x1")
+    assert says(result, "No training run has x1")
+    assert not result.converged
+
+
+def test_errors_grow_on_the_way_to_a_limit_state_beyond_the_runs():
+    def g(X):
+        return 4 - X.sum(axis=1) / 6**0.5 + 0.3 * np.tanh(X[:, 0] * X[:, 1])
+
+    six = normals(6)
+    exact, X = importance(g, six, random_state=0).pf, six.sample(80, random_state=1)
+    result = estimate(GPRegressor(), X, g(X), six)
+    assert result.pf > 10 * exact
+    assert holds(result, exact)
+    assert not result.converged
+
+
+def test_an_array_with_swapped_columns_is_noticed():
+    inputs = Inputs({"R": Normal(mean=300, std=30), "S": Normal(mean=220, std=30)})
+    X = inputs.sample(100, random_state=0)
+    result = estimate(PolynomialSurface(), X[:, ::-1], X[:, 0] - X[:, 1], inputs)
+    assert says(result, "the order and the units")
+    assert not result.converged
+
+
+def test_a_frozen_surrogate_is_not_judged_by_runs_that_it_has_seen():
+    frozen = FrozenEstimator(KNeighborsRegressor(1).fit(X2, plane(X2)))
+    result = estimate(frozen, X2, plane(X2), method="lhs")
+    assert (result.includes_surrogate_error, result.converged) == (False, False)
 
 
 def test_a_composite_design_that_hides_a_term_is_warned_of():
@@ -140,13 +169,18 @@ def test_a_composite_design_that_hides_a_term_is_warned_of():
 
     X = central_composite(TWO)
     np.testing.assert_allclose(g(X), plane(X))
-    assert says(estimate(PolynomialSurface(), X, g(X)), "wrong between them")
+    result = estimate(PolynomialSurface(), X, g(X))
+    assert says(result, "wrong between them")
+    assert not result.converged
     assert not estimate(PolynomialSurface(), spread(TWO, 20), plane(spread(TWO, 20))).warnings
 
 
 def test_no_failure_in_reach_gives_a_bound_and_warnings():
     result = estimate(KNeighborsRegressor(), X2, plane(X2) + 10, n_resamples=3)
-    assert result.pf == 0 < result.pf_interval[1]
+    assert result.pf == 0
+    # 300 runs cannot rule out a rarer failure, however often their surrogate is sampled.
+    assert result.pf_interval[1] >= norm.cdf(X2.min(axis=0)).max()
+    assert says(result, f"Pf < {result.pf_interval[1]:.3g}")
     assert not result.converged
     assert says(result, "extrapolation")
 
@@ -185,6 +219,16 @@ def test_labels_are_never_guessed_in_silence():
         estimate(GPRegressor(), X2, FAILED)
     with pytest.raises(InputError, match="None of the 300 runs is a failure"):
         estimate(SVC(), X2, plane(X2) + 10)
+
+
+def test_zeros_and_ones_are_not_read_as_margins_in_silence():
+    svm, options = clone(SVM).set_params(threshold=0.0), {"method": "lhs", "n_resamples": 3}
+    result = estimate(svm, X2, FAILED.astype(int), **options)
+    assert says(result, "0 was read as failure")
+    assert not result.converged
+    result = estimate(svm, X2, 1 - FAILED, failure_label=0, **options)
+    assert not says(result, "read as failure")
+    assert holds(result, PLANE)
 
 
 @pytest.mark.parametrize(

@@ -85,11 +85,10 @@ def run(
     y = _margins(problem, recipe.X)
     known = y[~np.isnan(y)]
     model = _estimator(recipe, problem, settings).set_params(random_state=rng)
-    if is_classifier(recipe.surrogate) and len(known):
-        if recipe.n_draws and len(set(known <= 0)) == 1:
-            return Outcome(result=_bound_only(name, y, recipe.n_draws), runs=(recipe.X, y))
-        if Coding.of(recipe.surrogate, known, None).kind == "labels":
-            model.set_params(failure_label=0)  # These zeros and ones are margins.
+    if is_classifier(recipe.surrogate) and recipe.n_draws and len(set(known <= 0)) == 1:
+        return Outcome(result=_bound_only(name, y, recipe.n_draws), runs=(recipe.X, y))
+    if set(known) == {0, 1}:
+        model.set_params(failure_label=0)  # These zeros and ones are margins.
     context.status("training and sampling the surrogate")
     model.fit(recipe.X, y)
     for estimate in model.result_.history:
