@@ -1,4 +1,4 @@
-# A quadratic surface on a central composite design: a tie rod in 15 solver runs.
+# A quadratic surface on a central composite design: a tie rod in 15 solver runs, and 15 to check it.
 name: tie_rod_rsm
 variables:
   strength: {dist: lognormal, mean: 300, cov: 0.1}
@@ -9,3 +9,4 @@ model:
 failure: stress >= strength
 analysis:
   method: rsm
+  n_check: 15
