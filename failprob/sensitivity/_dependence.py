@@ -66,10 +66,14 @@ class Dependence:
                 curved.append(columns)
         return cls(X, runs, scores, labels, curved, unranked)
 
+    @property
+    def independent(self) -> bool:
+        return len(set(self.labels)) == len(self.labels)
+
     def describe(self) -> str:
         if self.curved:
             return "dependence taken from neighbouring runs"
-        if len(set(self.labels)) == len(self.labels):
+        if self.independent:
             return "inputs found to be independent"
         return "dependence fitted as a normal copula"
 

@@ -8,7 +8,7 @@ from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs._inputs import Inputs, require_inputs
-from failprob.models._counted import CountedModel
+from failprob.sensitivity._by_name import counted
 from failprob.sensitivity._conditional import Copula, mean_of
 from failprob.sensitivity._failure_points import Margin, failure_points, resample, starting_spread
 from failprob.sensitivity._responses import count, others
@@ -35,7 +35,7 @@ def failure_importance(
 
     Parameters
     ----------
-    surrogate : fitted EGRA or regressor, or function
+    surrogate : fitted EGRA, FailureProbability or regressor, or function
         Gives margins `(n,)` at physical points `(n, d)`, or `(n, n_outputs)` for several limit
         states. It is called about a million times, so it must be cheap.
     inputs : Inputs, optional
@@ -52,12 +52,12 @@ def failure_importance(
     >>> round(result.importance["S"], 2)
     0.64
     """
-    if inputs is None and getattr(surrogate, "inputs", None) is None:
+    if inputs is None and isinstance(getattr(surrogate, "inputs", None), tuple | None):
         raise InputError("failure_importance needs inputs: this surrogate has none of its own.")
     inputs = require_inputs(surrogate.inputs if inputs is None else inputs)
     n = count("n_samples", n_samples, 100 * _N_REPLICATES, len(inputs)) // _N_REPLICATES
     rng = as_generator(random_state)
-    model = CountedModel(_margins(surrogate), inputs.names, vector=True)
+    model = counted(_margins(surrogate, inputs), inputs.names)
     shape = model(inputs.mean[None]).shape
     found = [
         _analyse(lambda X, k=k: model(X).reshape(len(X), -1)[:, k], inputs, n, rng)  # type: ignore[misc]
@@ -92,13 +92,17 @@ def importance_shares(g: Function, inputs: Inputs, U: Array, weights: Array) -> 
     return dict(zip(inputs.names, shares.tolist(), strict=True))
 
 
-def _margins(surrogate: Any) -> Function:
-    if hasattr(surrogate, "classes_"):
-        raise InputError(
-            "failure_importance needs margins, and a classifier predicts labels. "
-            "Pass a function that is <= 0 where the classifier predicts failure."
-        )
-    return getattr(surrogate, "predict", surrogate)
+def _margins(surrogate: Any, inputs: Inputs) -> Any:
+    if not hasattr(surrogate, "classes_"):
+        return surrogate
+    # FailureProbability knows which label is failure. Its margin takes its own inputs, in order.
+    own = getattr(surrogate, "inputs", None)
+    if hasattr(surrogate, "_margin") and own and require_inputs(own).names == inputs.names:
+        return surrogate._margin
+    raise InputError(
+        "failure_importance needs margins, and a classifier predicts labels. Pass the "
+        "FailureProbability that holds it, or a function that is <= 0 where it predicts failure."
+    )
 
 
 def _analyse(g: Function, inputs: Inputs, n: int, rng: np.random.Generator) -> Band | None:

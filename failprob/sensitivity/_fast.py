@@ -7,17 +7,18 @@ from failprob._errors import ModelError
 from failprob._random import RandomState, as_generator, draw_seed
 from failprob._typing import Array, Function
 from failprob.inputs._inputs import Inputs, require_inputs
-from failprob.models._counted import CountedModel
 from failprob.sensitivity import _responses
+from failprob.sensitivity._by_name import Predictor, counted
 from failprob.sensitivity._conditional import mean_of
 from failprob.sensitivity._responses import Responses
 from failprob.sensitivity._result import Band, SensitivityResult
 
 N_REPEATS = 4
+_WARNED_BIAS = 0.05
 
 
 def fast(
-    g: Function,
+    g: Function | Predictor,
     inputs: Inputs,
     *,
     n_samples: int | None = None,
@@ -32,8 +33,9 @@ def fast(
 
     Parameters
     ----------
-    g : function
-        Maps `(n, d)` physical points to `(n,)` or `(n, n_outputs)`.
+    g : function or fitted surrogate
+        Maps `(n, d)` physical points to `(n,)` or `(n, n_outputs)`. A surrogate's inputs are
+        matched by name.
     inputs : Inputs
         They must be independent.
     n_samples : int, optional
@@ -56,7 +58,7 @@ def fast(
     n = curve_length(d, harmonics, n_samples)
     rng = as_generator(random_state)
     unit = np.vstack([_curves(d, n, harmonics, rng) for _ in range(N_REPEATS)])
-    model = CountedModel(g, inputs.names, vector=True)
+    model = counted(g, inputs.names)
     y = _responses.run(model, inputs.names, inputs.to_x(ndtri(unit)))
     if model.n_failed_runs:
         raise ModelError(
@@ -68,13 +70,14 @@ def fast(
     first, total = (mean_of(each) for each in _analyse(curves, harmonics))
     lost, wobble = _bias(curves, harmonics)
     first = Band(first.value, first.lower - wobble, first.upper + wobble + lost)
-    total = Band(total.value, total.lower - wobble - lost.sum(axis=0), total.upper + wobble)
+    # An input's own harmonics can fold onto the others' frequencies, and so leave its total.
+    total = Band(total.value, total.lower - wobble - lost.sum(axis=0), total.upper + wobble + lost)
     return SensitivityResult(
         method="fast",
         **responses.fields(inputs.names, first_order=first, total=total),
         n_evaluations=model.n_evaluations,
         estimators={"first_order": "extended FAST", "total": "extended FAST"},
-        warnings=tuple(responses.warnings),
+        warnings=(*_bias_warnings(lost), *responses.warnings),
     )
 
 
@@ -129,4 +132,14 @@ def _bias(curves: Array, harmonics: int) -> tuple[Array, Array]:
     power = 2 * np.abs(np.fft.rfft(curves, axis=2)[:, :, further] / n) ** 2
     variance = curves.var(axis=2)
     lost = np.mean(power.sum(axis=2) / np.maximum(variance, 1e-300), axis=0)
-    return lost, np.maximum(np.abs(variance.mean(axis=0) - 1), 0.005)
+    # Where the power falls as 1/k^2, as for a jump or a long tail, a sixth as much lies beyond.
+    return lost * 7 / 6, np.maximum(np.abs(variance.mean(axis=0) - 1), 0.005)
+
+
+def _bias_warnings(lost: Array) -> list[str]:
+    if not (lost > _WARNED_BIAS).any():
+        return []
+    return [
+        f"FAST may be off by {min(lost.max(), 1):.2f} here: the response is sharp, or grows along "
+        "an input's tail. Use 'sobol', or raise n_harmonics."
+    ]

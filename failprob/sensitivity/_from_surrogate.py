@@ -1,6 +1,6 @@
 """Indices of a table by conditional sampling on a GP, for where kernel weights do not hold."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,7 @@ from failprob.sensitivity._emulator import (
     principal_components,
     representative,
 )
+from failprob.sensitivity._log_scale import LogScale
 from failprob.sensitivity._responses import Subset
 from failprob.sensitivity._result import Band
 from failprob.sensitivity._runs import Runs
@@ -36,6 +37,7 @@ class Sampled(NamedTuple):
     total: Band
     unexplained: Array
     name: str
+    independent: bool
 
 
 def indices(
@@ -53,10 +55,10 @@ def indices(
     if inputs is None:
         dependence = Dependence.of(X, runs)
         first, total = _bootstrap(predict, dependence, subsets, rng)
-        source = dependence.describe()
+        source, independent = dependence.describe(), dependence.independent
     else:
         first, total = sampled_bands(predict, inputs, subsets, rng)
-        source = "the given distributions"
+        source, independent = "the given distributions", inputs.independent
     unexplained = np.minimum(np.maximum(left_out, expected), 1.0)
     n_runs = min(len(rows), MAX_TRAINING)
     # The GP's indices are shares of its own variance, which lacks what it cannot predict.
@@ -65,7 +67,8 @@ def indices(
         with_surrogate_error(Band(*(part * explained for part in band)), unexplained, n_runs)
         for band in (first, total)
     )
-    return Sampled(first, total, unexplained, f"conditional sampling on a GP surrogate ({source})")
+    name = f"conditional sampling on a GP surrogate ({source})"
+    return Sampled(first, total, unexplained, name, independent)
 
 
 def _bootstrap(
@@ -86,6 +89,8 @@ def _bootstrap(
 
 def _fit(X: Array, Y: Array, weights: Array, targets: Array | None) -> tuple[Predict, Array, Array]:
     """Return a surrogate, and its squared errors: on runs left out, and expected at `targets`."""
+    scale = _better_scale(X, Y)
+    X, targets = scale(X), None if targets is None else scale(targets)
     parts, left_out, expected = [], [], []
     for batch in output_batches(Y.shape[1]):
         scores, loadings = principal_components(Y[:, batch])
@@ -105,9 +110,24 @@ def _fit(X: Array, Y: Array, weights: Array, targets: Array | None) -> tuple[Pre
         parts.append((emulator.only(useful), loadings[useful]))
 
     def predict(points: Array) -> Array:
+        points = scale(points)
         return np.hstack([emulator.predict(points) @ loadings for emulator, loadings in parts])
 
     return predict, np.concatenate(left_out), np.concatenate(expected)
+
+
+def _better_scale(X: Array, Y: Array) -> Callable[[Array], Array]:
+    """Return the log scale for inputs that span decades, unless a GP fits worse on it."""
+    scale = LogScale.of(X)
+    if not scale.columns.any():
+        return scale
+    points, y = X[:_FIRST_SEARCH], representative(Y)[:_FIRST_SEARCH]
+    plain, logged = (_error(_search(each, y)) for each in (points, scale(points)))
+    return scale if logged < plain else np.asarray
+
+
+def _error(gp: Posterior) -> float:
+    return float(np.mean(gp.loo_residuals**2))
 
 
 def _search(X: Array, y: Array) -> Posterior:
@@ -116,14 +136,11 @@ def _search(X: Array, y: Array) -> Posterior:
     def fit(n: int, kernel: str) -> Posterior:
         return fit_posterior(X[:n], y[:n], trend="linear", kernel=kernel, noise="fit")
 
-    def error(gp: Posterior) -> float:
-        return float(np.mean(gp.loo_residuals**2))
-
     smooth, *rougher = KERNELS
     best = fit(_FIRST_SEARCH, smooth)
-    if error(best) > 1e-3 * y.var():
-        best = min([best, *(fit(_FIRST_SEARCH, kernel) for kernel in rougher)], key=error)
+    if _error(best) > 1e-3 * y.var():
+        best = min([best, *(fit(_FIRST_SEARCH, kernel) for kernel in rougher)], key=_error)
     # A rare response may not vary at all in the first rows.
-    if len(X) > _FIRST_SEARCH and (error(best) > 0.03 * y.var() or np.ptp(best.y) == 0):
+    if len(X) > _FIRST_SEARCH and (_error(best) > 0.03 * y.var() or np.ptp(best.y) == 0):
         best = fit(_SECOND_SEARCH, best.kernel)
     return best

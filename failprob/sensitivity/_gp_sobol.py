@@ -5,7 +5,6 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.stats import rankdata
 
 from failprob._errors import InputError, suggest
@@ -16,8 +15,8 @@ from failprob._random import RandomState, as_generator
 from failprob._typing import Array
 from failprob.inputs._inputs import Inputs, require_inputs
 from failprob.inputs._sampling import unit_points
-from failprob.models._counted import CountedModel
 from failprob.sensitivity import _responses
+from failprob.sensitivity._by_name import columns_for, counted, input_names
 from failprob.sensitivity._emulator import Emulator, output_batches, representative
 from failprob.sensitivity._main_effects import as_effect, gp_curves
 from failprob.sensitivity._responses import Responses
@@ -44,7 +43,7 @@ def gp_sobol(
 
     Parameters
     ----------
-    model : function, (X, y), or fitted GPRegressor
+    model : function, (X, y), fitted GPRegressor, or saved surrogate
         A function of `(n, d)` physical points with `(n,)` or `(n, n_outputs)` values is run on a
         Latin hypercube. Existing runs, or a GP that is already fitted, cost no new runs.
     inputs : Inputs, optional
@@ -77,16 +76,18 @@ def gp_sobol(
         _responses.subsets(inputs.names, groups)
     fitted, n_runs = None, 0
     notes: list[str] = []
-    if hasattr(model, "_posterior"):
-        fitted, names = _fitted(model, inputs)
+    # A saved surrogate holds its GP as `estimator`.
+    if hasattr(gp := getattr(model, "estimator", model), "_posterior"):
+        fitted = gp._posterior
+        names, inputs = _matched(fitted, input_names(model), inputs)
         X, y = fitted.X, fitted.y
     elif isinstance(model, tuple) and len(model) == 2:
         X, y, names = as_runs(*model, inputs, least=3)
-    elif callable(model) and inputs is not None:
+    elif (callable(model) or input_names(model)) and inputs is not None:
         names = inputs.names
         n_runs = checked_size(default_size(len(names)) if n_samples is None else n_samples)
         X = design(inputs, n_runs, half_width, rng)
-        y = _responses.run(CountedModel(model, names, vector=True), names, X)
+        y = _responses.run(counted(model, names), names, X)
         keep, notes = _responses.complete(y, 1, 3)
         X, y = X[keep], y[keep]
     else:
@@ -152,24 +153,21 @@ def checked_size(n: int) -> int:
     return n
 
 
-def _fitted(model: Any, inputs: Inputs | None) -> tuple[Posterior, Sequence[str]]:
-    gp: Posterior = model._posterior
+def _matched(
+    gp: Posterior, own: Sequence[str] | None, inputs: Inputs | None
+) -> tuple[Sequence[str], Inputs | None]:
+    """Return the names and the distributions of a fitted GP's inputs, in its own order."""
     if gp.kernel != SQUARED_EXPONENTIAL:
         raise InputError(
-            "Exact indices need a squared-exponential GP. For this one, use "
-            "sobol(model.predict, inputs)."
+            "Exact indices need a squared-exponential GP. For this one, use sobol(model, inputs)."
         )
     d = gp.X.shape[1]
-    own: ArrayLike | None = getattr(model, "feature_names_in_", None)
-    names = default_names(d) if own is None else tuple(map(str, np.ravel(own)))
     if inputs is None:
-        return gp, names
-    if len(inputs) != d or (own is not None and names != inputs.names):
-        raise InputError(
-            f"The GP was fitted on ({', '.join(names)}), but the inputs are "
-            f"({', '.join(inputs.names)}). Give the same inputs in the same order."
-        )
-    return gp, inputs.names
+        return own or default_names(d), None
+    if len(inputs) != d:
+        raise InputError(f"The GP was fitted on {d} inputs, but {len(inputs)} are given.")
+    names = [inputs.names[j] for j in columns_for(own or inputs.names, inputs.names)]
+    return names, Inputs({name: inputs.marginals[name] for name in names})
 
 
 def _fit(X: Array, responses: Responses, trend: str, noise: float | str) -> list[Emulator]:

@@ -9,6 +9,7 @@ from failprob._errors import InputError
 from failprob._typing import Array
 from failprob.sensitivity._density import Density
 from failprob.sensitivity._isk import Smoother
+from failprob.sensitivity._log_scale import LogScale
 from failprob.sensitivity._responses import others
 from failprob.sensitivity._result import Band, Mask
 from failprob.sensitivity._runs import Runs
@@ -62,7 +63,7 @@ def indices(quantities: dict[str, Array], Y: Array, runs: Runs, varies: Mask) ->
 
 def _at_one_step(Z: Array, Y: Array, runs: Runs) -> Array:
     """Return the first-order and total bands, `(2, 3, n_quantities, n_outputs)`."""
-    k = Z.shape[1]
+    k, Z = Z.shape[1], LogScale.of(Z)(Z)
     moving = np.ptp(Z, axis=0) > 1e-14 * np.abs(Z).max(axis=0)
 
     def closed(subset: Sequence[int]) -> Band:

@@ -1,6 +1,7 @@
 """Indices from runs that already exist."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from failprob.inputs._inputs import Inputs, require_inputs
 from failprob.sensitivity import _from_surrogate, _intermediates, _responses
 from failprob.sensitivity._density import Density, departure
 from failprob.sensitivity._isk import Smoother
+from failprob.sensitivity._log_scale import LogScale
 from failprob.sensitivity._responses import Responses, Subset, others
 from failprob.sensitivity._result import Band, Mask, SensitivityResult
 from failprob.sensitivity._runs import Runs
@@ -156,7 +158,8 @@ def _estimate(
         found, bias = _published(smoother, subsets)
         if bias <= _KEPT_BIAS:
             return found
-    first, total, unexplained, name = _from_surrogate.indices(X, Y, runs, inputs, subsets, rng)
+    sampled = _from_surrogate.indices(X, Y, runs, inputs, subsets, rng)
+    first, total, unexplained, name, _ = sampled
     estimators, notes = {"first_order": name, "total": name}, fit_warnings(unexplained)
     if max(np.abs(band.value - 0.5).max() for band in (first, total)) > 0.6:
         notes.append(
@@ -169,15 +172,28 @@ def _estimate(
             "so they rest on the surrogate where there are few runs."
         )
     elif estimator == "auto" and (unexplained > POOR_FIT).any():
-        # One input at a time needs no fit in all of them.
         poor = unexplained > POOR_FIT
-        for row, subset in enumerate(subsets):
-            if len(subset) == 1:
-                for part, better in zip(first, smoother.cross_validated(subset), strict=True):
-                    part[row, poor] = better[0, poor]
+        if (scale := LogScale.of(X)).columns.any():
+            smoother = replace(smoother, density=Density.estimated(scale(X), runs.weights))
+        _smooth_instead(sampled, smoother, subsets, poor)
         where = "" if poor.all() else f" where the surrogate is poor, elsewhere {name}"
         estimators["first_order"] = CROSS_VALIDATED + where
     return _Found(first, total, estimators, notes)
+
+
+def _smooth_instead(
+    sampled: _from_surrogate.Sampled, smoother: Smoother, subsets: list[Subset], poor: Mask
+) -> None:
+    """Replace the poor outputs' first-order indices: one input needs no fit in all of them."""
+    for row, subset in enumerate(subsets):
+        if len(subset) != 1:
+            continue
+        smoothed = smoother.cross_validated(subset)
+        for first, total, better in zip(sampled.first, sampled.total, smoothed, strict=True):
+            first[row, poor] = better[0, poor]
+            # A total below the input's own effect would pass it off as safe to fix.
+            if sampled.independent:
+                total[row, poor] = np.maximum(total[row, poor], better[0, poor])
 
 
 def _published(smoother: Smoother, subsets: list[Subset]) -> tuple[_Found, float]:

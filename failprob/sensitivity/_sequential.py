@@ -11,8 +11,8 @@ from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs._inputs import Inputs, require_inputs
-from failprob.models._counted import CountedModel
 from failprob.sensitivity import _responses
+from failprob.sensitivity._by_name import Predictor, counted
 from failprob.sensitivity._density import Density
 from failprob.sensitivity._isk import Smoother
 from failprob.sensitivity._kernel import (
@@ -32,7 +32,7 @@ _MOST_WATCHED = 50
 
 
 def kernel_sequential(
-    g: Function,
+    g: Function | Predictor,
     inputs: Inputs,
     *,
     max_evaluations: int = 2048,
@@ -47,8 +47,9 @@ def kernel_sequential(
 
     Parameters
     ----------
-    g : function
-        Maps `(n, d)` physical points to `(n,)` or `(n, n_outputs)`.
+    g : function or fitted surrogate
+        Maps `(n, d)` physical points to `(n,)` or `(n, n_outputs)`. A surrogate's inputs are
+        matched by name.
     inputs : Inputs
         They may be correlated.
     max_evaluations : int
@@ -80,7 +81,7 @@ def kernel_sequential(
         raise InputError(f"tolerance must be between 0 and 1, or None, not {tolerance!r}.")
     rng = as_generator(random_state)
     X = inputs.sample(budget, method="sobol", random_state=rng)
-    model = CountedModel(g, inputs.names, vector=True)
+    model = counted(g, inputs.names)
     start = budget if tolerance is None else min(budget, max(_FIRST_CHECK, 2 * least_runs(d)))
     y = _responses.run(model, inputs.names, X[:start])
     converged, previous = tolerance is None, None

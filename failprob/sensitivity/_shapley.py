@@ -7,8 +7,8 @@ from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs._inputs import Inputs, require_inputs
 from failprob.inputs._sampling import unit_points
-from failprob.models._counted import CountedModel
 from failprob.sensitivity import _responses
+from failprob.sensitivity._by_name import Predictor, counted
 from failprob.sensitivity._conditional import Copula
 from failprob.sensitivity._responses import Responses, others
 from failprob.sensitivity._result import Z95, Band, Rows, SensitivityResult
@@ -17,7 +17,11 @@ _MIN_BLOCKS = 8
 
 
 def shapley(
-    g: Function, inputs: Inputs, *, n_samples: int = 4096, random_state: RandomState = None
+    g: Function | Predictor,
+    inputs: Inputs,
+    *,
+    n_samples: int = 4096,
+    random_state: RandomState = None,
 ) -> SensitivityResult:
     """Share the variance among inputs that may be correlated, so that the shares sum to 1.
 
@@ -26,8 +30,9 @@ def shapley(
 
     Parameters
     ----------
-    g : function
-        Maps `(n, d)` physical points to `(n,)` or `(n, n_outputs)`.
+    g : function or fitted surrogate
+        Maps `(n, d)` physical points to `(n,)` or `(n, n_outputs)`. A surrogate's inputs are
+        matched by name.
     inputs : Inputs
     n_samples : int
         Base points.
@@ -49,7 +54,7 @@ def shapley(
     Z, order = _design(copula, n, as_generator(random_state))
     # With few inputs, the orderings revisit points. Each is run once.
     points, source = np.unique(Z.reshape(-1, d), axis=0, return_inverse=True)
-    model = CountedModel(g, inputs.names, vector=True)
+    model = counted(g, inputs.names)
     y = _responses.run(model, inputs.names, copula.to_x(points))[source.ravel()]
     keep, notes = _responses.complete(y, 3 * d + 1, _MIN_BLOCKS)
     responses = Responses.of(y[keep])

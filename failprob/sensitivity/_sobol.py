@@ -7,8 +7,8 @@ import numpy as np
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs._inputs import Inputs, require_inputs
-from failprob.models._counted import CountedModel
 from failprob.sensitivity import _responses
+from failprob.sensitivity._by_name import Predictor, counted
 from failprob.sensitivity._pick_freeze import design
 from failprob.sensitivity._responses import Responses
 from failprob.sensitivity._result import Z95, Band, SensitivityResult
@@ -17,7 +17,7 @@ MIN_BLOCKS = 8
 
 
 def sobol(
-    g: Function,
+    g: Function | Predictor,
     inputs: Inputs,
     *,
     n_samples: int = 1024,
@@ -29,8 +29,9 @@ def sobol(
 
     Parameters
     ----------
-    g : function
-        Maps `(n, d)` physical points to `(n,)` or `(n, n_outputs)`.
+    g : function or fitted surrogate
+        Maps `(n, d)` physical points to `(n,)` or `(n, n_outputs)`. A surrogate's inputs are
+        matched by name.
     inputs : Inputs
         They must be independent.
     n_samples : int
@@ -56,7 +57,7 @@ def sobol(
     n = _responses.count("n_samples", n_samples, MIN_BLOCKS, block * len(inputs))
     rng = as_generator(random_state)
     X = design(inputs, n, method=sampling, rng=rng, subsets=list(subsets.values()))
-    model = CountedModel(g, inputs.names, vector=True)
+    model = counted(g, inputs.names)
     y = _responses.run(model, inputs.names, X)
     keep, notes = _responses.complete(y, block, MIN_BLOCKS)
     responses = Responses.of(y[keep])

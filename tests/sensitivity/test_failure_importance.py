@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from failprob import EGRA, Exponential, InputError, LimitStateClassifier
+from failprob import EGRA, Exponential, FailureProbability, InputError, LimitStateClassifier
 from failprob.reliability import form
 from failprob.sensitivity import failure_importance
 
@@ -99,3 +99,11 @@ def test_labels_are_not_taken_for_margins(normals):
     classifier = LimitStateClassifier(C=10.0, gamma=0.5).fit(X, X[:, 0] > 0.5)
     with pytest.raises(InputError, match="needs margins"):
         failure_importance(classifier, normals(2))
+
+
+def test_a_finished_run_on_a_classifier(normals):
+    X = 1.5 * normals(2).sample(128, method="sobol", random_state=0)
+    classifier = LimitStateClassifier(C=1e3, gamma=0.05)
+    run = FailureProbability(classifier, inputs=normals(2), n_resamples=4, random_state=0)
+    result = failure_importance(run.fit(X, X @ [2, 1] > 3), n_samples=800, random_state=0)
+    assert result.importance["x1"] == pytest.approx(0.8, abs=0.1)

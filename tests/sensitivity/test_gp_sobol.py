@@ -151,8 +151,10 @@ def test_totals_over_given_nodes_and_for_groups():
     np.testing.assert_allclose(found, [expected["c"], expected["g"]], atol=0.005)
 
 
-def test_a_gp_fitted_on_columns_in_another_order_is_refused():
+def test_a_gp_fitted_on_columns_in_another_order_is_matched_by_name():
     X = pd.DataFrame(MIXED.sample(20, random_state=0), columns=MIXED.names)
     gp = GPRegressor().fit(X[["b", "a", "c", "d"]], X["a"])
-    with pytest.raises(InputError, match="same order"):
+    assert gp_sobol(gp, MIXED).first_order["a"] == pytest.approx(1, abs=1e-3)
+    gp.fit(X.set_axis(["b", "z", "c", "d"], axis=1), X["a"])
+    with pytest.raises(InputError, match="same inputs"):
         gp_sobol(gp, MIXED)

@@ -239,3 +239,19 @@ def test_bad_tables_are_refused(normals, change, message):
     X = normals(2).sample(50, random_state=0)
     with pytest.raises(InputError, match=message):
         kernel(*change(X, X[:, 0]))
+
+
+def test_inputs_that_span_decades(normals):
+    U = normals(2).sample(300, method="sobol", random_state=0)
+    X, y = np.exp(2.5 * U), U @ [2, 1]
+    result = kernel(X, y, intermediates={"z": X[:, 0] ** 2}, random_state=0)
+    assert result.first_order == pytest.approx({"x1": 0.8, "x2": 0.2, "z": 0.8}, abs=0.03)
+    assert (result.total["x1"], result.total["x2"]) == pytest.approx((0.8, 0.2), abs=0.03)
+
+
+def test_a_poor_surrogate_leaves_no_total_below_the_first_order_index():
+    rng = np.random.default_rng(0)
+    X = rng.uniform(size=(200, 4))
+    result = kernel(X, (X[:, 0] > 0.5) + 0.5 * rng.normal(size=200), random_state=0)
+    assert result.estimators["first_order"] == CROSS_VALIDATED
+    assert all(result.total[name] >= result.first_order[name] for name in result.total)

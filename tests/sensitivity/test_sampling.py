@@ -3,14 +3,15 @@
 from itertools import permutations
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from SALib.sample import sobol as salib_sobol
 from scipy import stats
 
-from failprob import Inputs, Lognormal, Normal
-from failprob.sensitivity import _pick_freeze, fast, shapley, sobol
+from failprob import GPRegressor, InputError, Inputs, Lognormal, Normal, load_model, save_model
+from failprob.sensitivity import _pick_freeze, fast, gp_sobol, shapley, sobol
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -63,6 +64,13 @@ def test_fast_intervals_allow_for_the_harmonics_that_normal_tails_lose(linear):
     result = fast(case.g, case.inputs, random_state=0)
     assert result.first_order["x1"] < 0.79
     assert case.covered(result).all()
+
+
+def test_fast_says_when_a_tail_takes_much_of_the_spectrum(normals):
+    result = fast(lambda X: X[:, 0] ** 2 + X[:, 1], normals(2), random_state=0)
+    assert result.first_order_interval["x1"][1] > 2 / 3 > result.first_order["x1"] + 0.05
+    assert result.total_interval["x1"][1] > 2 / 3
+    assert "FAST may be off" in result.warnings[0]
 
 
 def test_shapley_matches_the_closed_form_for_a_correlated_linear_model(normals):
@@ -133,3 +141,15 @@ def test_other_designs_are_not_taken_for_pick_freeze(normals):
     ]
     for design in designs:
         assert _pick_freeze.find_blocks(design.reshape(-1, design.shape[-1]) * 1.0) is None
+
+
+def test_a_saved_surrogate_is_matched_by_name(normals, tmp_path):
+    runs = pd.DataFrame(np.random.default_rng(0).uniform(-4, 4, (20, 2)), columns=["x2", "x1"])
+    gp = GPRegressor(trend="linear").fit(runs, 2 * runs["x1"] + runs["x2"])
+    save_model(gp, tmp_path / "m.fpm")
+    saved = load_model(tmp_path / "m.fpm")
+    for method, model in [(sobol, saved), (sobol, saved.predict), (shapley, gp), (gp_sobol, saved)]:
+        result = method(model, normals(2), random_state=0)
+        assert result.total == pytest.approx({"x1": 0.8, "x2": 0.2}, abs=0.02)
+    with pytest.raises(InputError, match="fitted on"):
+        sobol(saved, normals(1))
