@@ -284,3 +284,19 @@ def test_any_text_gives_numbers_or_a_message(text):
     else:
         message = "runs.csv" if np.isfinite(values).all() else "not finite"
     assert message.startswith("runs.csv")
+
+
+def test_a_title_is_not_taken_for_the_header_above_one_letter_names():
+    assert read("Bracket, steel, coarse mesh\n\nF,A,s\n" + BODY).names == ("F", "A", "s")
+    with pytest.raises(InputError, match="--skip-rows 1 if row 2 does"):
+        read("Study 12, rev 3, 2024\nF,A,s\n" + BODY)
+    table = read(HEAD + "N,m,s\n" + BODY)
+    assert table.names == NAMES
+    assert "give --skip-rows 1" in table.notes[0]
+
+
+def test_late_run_numbers_and_a_row_of_totals_are_pointed_out():
+    rows = "".join(f"{i},{i % 3},{i % 5}\n" for i in range(101, 113))
+    assert "looks like a run number" in assign_roles(read("Lauf,a,y\n" + rows)).warnings[0]
+    totals = read("case,a,y\nA,1,2\nB,3,4\nTotal,4,6\n")
+    assert "Row 4 is labelled 'total'" in assign_roles(totals).warnings[0]

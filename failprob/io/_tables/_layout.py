@@ -110,7 +110,9 @@ def _typical(data: list[Row]) -> Row:
 
 
 def _two_text_rows(upper: Row, lower: Row, data: list[Row], columns: list[int]) -> Layout:
-    if _is_units(lower, columns):
+    # F, A, s are names as well as units, and a title can have as many commas as the table.
+    like_a_title = lower.line > upper.line + 1 or any(map(is_number, upper.cells))
+    if _is_units(lower, columns) and not (like_a_title and _could_be_names(lower)):
         return Layout(upper, lower, data)
     if lower.line > upper.line + 1 and _names_columns(lower, _typical(data), columns):
         return Layout(lower, None, data)
@@ -142,6 +144,11 @@ def _is_units(row: Row, columns: list[int]) -> bool:
     if len(units) < len(words) == len(set(words)) and all(map(_is_letter, units)):
         return False  # F, A, stress
     return bool(units) and 2 * len(units) >= len(words)
+
+
+def _could_be_names(units: Row) -> bool:
+    cells = [as_text(cell) for cell in units.cells[: extent(units)]]
+    return len(set(cells)) == len(cells) and all(map(_is_letter, cells))
 
 
 def _is_letter(text: str) -> bool:
@@ -187,7 +194,9 @@ def _note_skipped(rows: list[Row], layout: Layout, notes: list[str]) -> None:
     if titles:
         notes.append(f"Skipped as a title above the table: {_row_list(titles)}.")
     if layout.units:
-        notes.append(f"Row {layout.units.line} was read as units.")
+        line = layout.units.line
+        doubt = f" If it names the columns, give --skip-rows {line - 1}."
+        notes.append(f"Row {line} was read as units.{doubt * _could_be_names(layout.units)}")
     width = extent(layout.data[0])
     hidden = [
         row.line

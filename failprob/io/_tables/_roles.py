@@ -18,6 +18,7 @@ _COUNTER_NAME = re.compile(
 )
 _LABEL = re.compile(r"[^\W\d]|\d{4}-\d\d-\d\d")  # a word or a date
 _VERDICTS = {"pass", "passed", "safe", "fail", "failed", "true", "false", "yes", "no"}
+_SUMMARIES = {"total", "sum", "mean", "average", "avg", "median", "std", "stdev", "min", "max"}
 _DAKOTA_RESPONSE = re.compile(r"(response_fn|obj_fn|least_sq_term|nln_(in)?eq_con)(_\d+)?")
 
 
@@ -99,6 +100,7 @@ def _serves_as_input(table: Table, name: str, n_candidates: int, warnings: list[
         reason = "is another response"
     elif _is_labels(table, name):
         reason = "holds text"
+        warnings += _summary_rows(table, name)
     elif _COUNTER_NAME.fullmatch(name) and _counts_rows(table, name, gaps=True):
         reason = "is a run number"
     else:
@@ -110,6 +112,14 @@ def _serves_as_input(table: Table, name: str, n_candidates: int, warnings: list[
         return True
     warnings.append(f"Column {shown(name)} {reason} and was left out. --inputs overrides this.")
     return False
+
+
+def _summary_rows(table: Table, name: str) -> list[str]:
+    """Point out a spreadsheet's closing row of totals, whose label no number check would see."""
+    labels = [cell.lower().rstrip(":") for cell in table.text(name)]
+    if labels[-1] not in _SUMMARIES or labels.count(labels[-1]) > 1:
+        return []
+    return [f"Row {table.lines[-1]} is labelled {shown(labels[-1])}, but was read as a run."]
 
 
 def _is_labels(table: Table, name: str) -> bool:
@@ -124,6 +134,6 @@ def _counts_rows(table: Table, name: str, *, gaps: bool = False) -> bool:
         return False
     steps = np.diff(values)
     whole = len(values) > 2 and bool(np.all(values == np.round(values)))
-    return whole and bool(
-        np.all(steps >= 1) if gaps else np.all(steps == 1) and values[0] in (0, 1)
-    )
+    # A few consecutive values may be a sweep; many are run numbers, wherever they start.
+    numbered = values[0] in (0, 1) or len(values) >= 10
+    return whole and bool(np.all(steps >= 1) if gaps else np.all(steps == 1) and numbered)
