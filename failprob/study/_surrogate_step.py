@@ -1,5 +1,6 @@
 """The `surrogate` step of a study: a saved model file, or a table to fit first."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -60,7 +61,8 @@ def surrogate_step(entry: dict[str, Any], chain: Chain, folder: Path) -> Vectori
     else:
         surface, warnings = _fitted(spec, content)
     with at("inputs"):
-        names = _study_names(surface, spec.inputs, chain)
+        renamed = _renamed(surface, spec, warnings)
+        names = _study_names(surface, renamed, chain)
     outputs = tuple(spec.outputs) or (surface.response,)
     if not spec.outputs and not surface.response.isidentifier():
         raise InputError(f"a formula cannot use the name '{surface.response}': give 'outputs'.")
@@ -69,17 +71,11 @@ def surrogate_step(entry: dict[str, Any], chain: Chain, folder: Path) -> Vectori
 
 
 def _saved(spec: _Spec, content: bytes) -> tuple[ResponseSurface, list[str]]:
-    for key in _TABLE_KEYS:
-        if key in spec.model_fields_set:
-            raise PlacedError("this key is for a table; a model file is already fitted.", [key])
     with at("surrogate"):
         surface = parse_model(content, spec.surrogate)
-    if isinstance(spec.inputs, list) and spec.inputs and set(spec.inputs) != set(surface.inputs):
-        raise PlacedError(
-            f"the model's inputs are {', '.join(surface.inputs)}, and are matched by name. To feed "
-            f"one from another name, write inputs: {{{surface.inputs[0]}: {spec.inputs[0]}}}.",
-            ["inputs"],
-        )
+    for key in _TABLE_KEYS:
+        if key in spec.model_fields_set and (key, spec.response) != ("response", surface.response):
+            raise PlacedError("this key is for a table; a model file is already fitted.", [key])
     return surface, quality_warnings(surface)
 
 
@@ -92,19 +88,48 @@ def _fitted(spec: _Spec, content: bytes) -> tuple[ResponseSurface, list[str]]:
         table = parse_table(content, spec.surrogate, form)
         # A table with several responses must not give the last in place of the one asked for.
         named = [name for name in spec.outputs[:1] if name in table.names]
+        listed = spec.inputs if isinstance(spec.inputs, list) else []
         roles = assign_roles(
             table,
-            inputs=spec.inputs if isinstance(spec.inputs, list) else (),
+            inputs=listed if table.has_header or any(map(table.find, listed)) else (),
             responses=[spec.response] if spec.response else named,
             ignore=spec.ignore,
         )
         return fit_table(table, roles, estimator)
 
 
+def _renamed(surface: ResponseSurface, spec: _Spec, warnings: list[str]) -> Mapping[str, str]:
+    """Match a list of inputs by name, or else by position if no name contradicts that."""
+    given, own = spec.inputs, surface.inputs
+    if isinstance(given, Mapping):
+        return given
+    if not given or set(given) == set(own):
+        return {}
+    meant = [[name] if name in own else [c for c in own if _alike(c, name)] for name in given]
+    if len(given) != len(own) or any(m and c not in m for c, m in zip(own, meant, strict=True)):
+        raise InputError(
+            f"the surface's inputs are {', '.join(own)}. List a value for each in that order, or "
+            f"name those that differ, as in inputs: {{{own[0]}: {given[0]}}}."
+        )
+    pairs = dict(zip(own, given, strict=True))
+    guessed = ", ".join(
+        f"{column}: {name}" for column, name in pairs.items() if not _alike(column, name)
+    )
+    if guessed:
+        warnings.append(
+            f"Inputs were matched by position. To confirm, write inputs: {{{guessed}}}."
+        )
+    return pairs
+
+
+def _alike(column: str, name: str) -> bool:
+    """Whether they differ at most in case, or by a unit in brackets."""
+    return re.split(r"\s?[\[(]", column)[0].casefold() == name.casefold()
+
+
 def _study_names(
-    surface: ResponseSurface, given: Mapping[str, str] | list[str], chain: Chain
+    surface: ResponseSurface, renamed: Mapping[str, str], chain: Chain
 ) -> tuple[str, ...]:
-    renamed = given if isinstance(given, Mapping) else {}
     for name in renamed:
         if name not in surface.inputs:
             hint = suggest(name, surface.inputs)

@@ -35,6 +35,7 @@ def run(*steps, question="failure: s >= 15", method="importance"):
     [
         "{surrogate: m.fpm}",
         "{surrogate: m.fpm, inputs: [b, a], outputs: [s, s_std]}",
+        "{surrogate: m.fpm, response: s}",
         "{surrogate: runs.csv}",
         "{surrogate: runs.csv, model: polynomial, options: {degree: 1}, format: {header: true}}",
     ],
@@ -51,6 +52,21 @@ def test_inputs_can_be_renamed_and_constant():
     assert result.beta == pytest.approx(15 / 4, abs=0.01)
     assert result.includes_surrogate_error is False
     assert "does not include the surrogate's own error" in result.warnings[-1]
+
+
+@pytest.mark.parametrize("source", ["m.fpm", "bare.csv"])
+def test_a_list_of_other_names_is_matched_by_position(source):
+    RUNS.to_csv("bare.csv", index=False, header=False)
+    result = run(f"{{surrogate: {source}, inputs: [zero, b], outputs: [s]}}", method="form")
+    assert result.beta == pytest.approx(15 / 4, abs=0.01)
+    assert any("matched by position" in text for text in result.warnings)
+
+
+def test_a_list_finds_columns_that_carry_units():
+    RUNS.rename(columns={"a": "a [mm]", "b": "B"}).to_csv("runs.csv", index=False)
+    result = run("{surrogate: runs.csv, inputs: [b, a]}")
+    assert result.pf == pytest.approx(EXACT, rel=4 * result.cov)
+    assert not result.warnings
 
 
 def test_the_output_picks_its_column_among_several_responses():
@@ -86,7 +102,8 @@ def test_sensitivity_of_a_saved_surface():
         ("{surrogate: absent.fpm}", "absent.fpm: cannot be read"),
         ("{surrogate: m.fpm, output: s}", "Did you mean 'outputs'"),
         ("{surrogate: m.fpm, model: gp}", "already fitted"),
-        ("{surrogate: m.fpm, inputs: [zero, b]}", "matched by name"),
+        ("{surrogate: m.fpm, inputs: [b, zero]}", "inputs are a, b"),
+        ("{surrogate: m.fpm, inputs: [a]}", "inputs are a, b"),
         ("{surrogate: m.fpm, inputs: {c: a}}", "no input 'c'"),
         ("{surrogate: runs.csv, options: {trnd: linear}}", "Did you mean 'trend'"),
         ("{surrogate: runs.csv, format: {names: [a, c, s]}}", "input 'c' has no value"),
