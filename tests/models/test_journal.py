@@ -119,10 +119,61 @@ def test_the_solvers_own_log_is_not_part_of_the_model(bench, content):
     )
     first = bench.model(step)
     first.evaluate(X)
-    assert bool(first.warnings) == bool(content)
+    assert not first.warnings
     assert run(bench, step) == ([1, 2], 0)
     (bench.folder / "calls.log").unlink()
     assert run(bench, step) == ([1, 2], 0)
+
+
+@pytest.mark.parametrize(
+    ("name", "source"),
+    [("k.txt", "NAME = 'k.txt'\nK = Path(NAME).read_text()"), ("k", "K = Path('k').read_text()")],
+)
+def test_a_plain_text_file_that_a_script_reads_is_noticed(bench, name, source, monkeypatch):
+    monkeypatch.chdir(bench.folder)
+    bench.write("solver.py", f"from pathlib import Path\n{source}\ndef f(x): return float(K)")
+    for value in (1, 2):
+        bench.write(name, str(value))
+        assert run(bench, {"python": "solver.py:f", "outputs": "y"}) == ([value, value], 2)
+
+
+def test_a_stray_deck_or_an_empty_marker_beside_the_script_costs_no_run(bench):
+    bench.write("deck.tmpl", "{{x}}")
+    source = "marker = 'pause.txt'; print(open('deck.inp').read())"
+    step = bench.script(source, templates={"deck.inp": "deck.tmpl"})
+    assert run(bench, step) == ([1, 2], 2)
+    bench.write("deck.inp", "7")
+    bench.write("pause.txt", "")
+    assert run(bench, step) == ([1, 2], 0)
+
+
+def test_a_file_that_one_step_rewrites_is_no_input_of_another(bench, monkeypatch):
+    monkeypatch.chdir(bench.folder)
+    source = """
+        from pathlib import Path
+        def mesh(x): return 2 * x
+        def solve(a):
+            Path("last.dat").write_text(str(a))
+            return a
+    """
+    bench.write("solver.py", source)
+    bench.write("last.dat", "from an earlier trial")
+    steps = [
+        {"python": "solver.py:mesh", "outputs": "a"},
+        {"python": "solver.py:solve", "outputs": "y"},
+    ]
+    assert run(bench, *steps) == ([2, 4], 4)
+    assert run(bench, *steps) == ([2, 4], 0)
+
+
+def test_a_worker_that_finds_a_longer_log_still_sees_the_disk(bench):
+    log = bench.write("calls.log", "head\n")
+    [job] = bench.chain(bench.script("print(x)", "{{study_dir}}/calls.log")).jobs
+    digests = job.sources.shipped(())
+    log.write_text("head\nanother worker's line\n")
+    assert job.sources.are_here(digests)
+    log.write_text("another machine's file\n")
+    assert not job.sources.are_here(digests)
 
 
 @pytest.mark.parametrize("name", ["helper.py", "loads.txt"])

@@ -55,9 +55,11 @@ def command_job(
     scripts = [path for path in (*own, *copied.values(), *named) if is_script(path)]
     code, data = scan([*scripts, *_run_as_module(texts, folder)], import_roots(folder))
     _copy_imports(copied, code, folder, made)
+    # A script means its own run's deck and results, not those left from a trial by hand.
+    data = [path for path in data if path.name not in made]
     inputs = (name for text in (*command, *templates.values()) for name in text.names())
     return CommandJob(
-        label=" ".join(Path(text).name for text in texts[:2] if _is_label(text, texts[0])),
+        label=_label(texts),
         inputs=tuple(name for name in dict.fromkeys(inputs) if name != STUDY_DIR),
         outputs=tuple(readers),
         sources=Sources.of(folder, [*own, *copied.values(), *code], [*named, *data]),
@@ -76,8 +78,9 @@ def _constant_text(argument: Template, folder: Path) -> str:
     return "" if varies else argument.render({STUDY_DIR: str(folder)})
 
 
-def _is_label(text: str, program: str) -> bool:
-    return text == program or text.endswith((".py", ".sh", ".m", ".jl", ".R"))
+def _label(texts: Sequence[str]) -> str:
+    scripts = [text for text in texts[1:] if text.endswith((".py", ".sh", ".m", ".jl", ".R"))]
+    return " ".join(Path(text).name for text in (texts[0], *scripts[:1]))
 
 
 def _is_shipped(name: str, program: Path, folder: Path) -> bool:

@@ -43,9 +43,13 @@ class Identity:
             ):
                 self.warnings.append(warning)
         self._first_run = False
-        if changed:
+        self.ignore(changed)
+
+    def ignore(self, names: set[str]) -> None:
+        """Leave out of the key what this step or another has written, and keep the stored runs."""
+        if changed := names - self.written:
             self.written |= changed
-            self._watched = {name: before[name] for name in before.keys() - changed}
+            self._watched = {name: self._watched[name] for name in self._watched.keys() - changed}
             old, self.key = self.key, digest_of([self._step, self._watched])
             if self._journal:
                 self._journal.mark_written(self._step, changed, old, self.key)

@@ -53,7 +53,14 @@ class Runner:
     def identity(self, job: Job) -> Identity:
         if job not in self.identities:
             self.identities[job] = Identity(job, self.journal)
+            self._share_written()
         return self.identities[job]
+
+    def _share_written(self) -> None:
+        """Two functions of one script both name the files that only one of them writes."""
+        written = {name for identity in self.identities.values() for name in identity.written}
+        for identity in self.identities.values():
+            identity.ignore(written)
 
     def stored(self, job: Job, inputs: str) -> Outcome | None:
         """Return the stored outcome, unless it is a failure that deserves another try."""
@@ -123,6 +130,7 @@ class Runner:
             self.journal.reserve()
         self._dispatch(job, [json.loads(text) for text in texts], done, lambda: bool(errors))
         identity.review(force=True)
+        self._share_written()
         if errors:
             raise errors[0]
         return outcomes
@@ -156,6 +164,7 @@ class Runner:
         """Store a run, and return the reasons to start no more."""
         identity = self.identity(job)
         identity.review()
+        self._share_written()
         self.n_new += 1
         self._is_first(job, inputs, outcome)
         if self.journal:

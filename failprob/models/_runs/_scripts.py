@@ -17,6 +17,10 @@ _SCRIPTS = {".py", ".sh", ".bash", ".m", ".jl", ".r", ".pl", ".js", ".tcl", ".lu
 _SCRIPTS |= {".bat", ".cmd", ".ps1", ".jar", ".awk", ".exe", ".so", ".dll"}
 _DATA = {".csv", ".tsv", ".dat", ".json", ".npy", ".npz", ".inp", ".yaml", ".yml", ".toml"}
 _DATA |= {".xlsx", ".mat", ".h5", ".msh", ".pkl", ".joblib", ".ini", ".cfg", ".xml", ".tmpl"}
+_DATA |= {".txt", ".in", ".nml", ".par", ".prm", ".conf", ".bdf", ".nas", ".k", ".cdb", ".geo"}
+_DATA |= {".stl", ".step", ".xls", ".hdf5", ".nc", ".parquet", ".pickle", ".pt", ".onnx", ".tpl"}
+_READS = re.compile(r"open|load\w*|read\w*|genfromtxt|fromfile")
+_WRITING_MODE = re.compile(r"[wax][bt+]{0,2}")
 _FILE_NAME = re.compile(r"(?<![\w.-])[\w.-]+(?:/[\w.-]+)*")
 _COMMENT = re.compile(r"^[ \t]*(?:#|%|//|::|(?i:rem) ).*", re.MULTILINE)
 _LONGEST_SCRIPT = 2_000_000
@@ -70,18 +74,19 @@ def scan(scripts: Iterable[Path], roots: Sequence[Path]) -> tuple[list[Path], li
         code[script] = None
         if script.stat().st_size > _LONGEST_SCRIPT:
             continue
-        imported, texts = _references(script, [script.parent, *roots])
+        imported, texts, read = _references(script, [script.parent, *roots])
         pending += imported
         for text in texts:
             suffix = os.path.splitext(text)[1].lower()
             if suffix in _SCRIPTS and os.path.isfile(path := absolute(text, script.parent)):
                 pending.append(path)
-            elif suffix in _DATA:
+            elif suffix in _DATA or text in read:
                 data[absolute(text, script.parent)] = None
     return list(code), list(data)
 
 
-def _references(script: Path, roots: Sequence[Path]) -> tuple[list[Path], set[str]]:
+def _references(script: Path, roots: Sequence[Path]) -> tuple[list[Path], set[str], set[str]]:
+    """Return the modules that a script imports, its texts, and those of them that it reads."""
     content = script.read_bytes()
     if script.suffix == ".py" or b"python" in content.partition(b"\n")[0][:200]:
         try:
@@ -90,17 +95,30 @@ def _references(script: Path, roots: Sequence[Path]) -> tuple[list[Path], set[st
         except (SyntaxError, ValueError, RecursionError):
             pass  # It may be for another Python, such as the one inside a solver.
         else:
-            texts = {n.value for n in nodes if isinstance(n, ast.Constant)}
-            names = {t for t in texts if isinstance(t, str) and len(t) < 250 and t.isprintable()}
-            return [file for node in nodes for file in _imported(node, script, roots)], names
+            imported = [file for node in nodes for file in _imported(node, script, roots)]
+            return imported, _texts(nodes), {text for node in nodes for text in _read_by(node)}
     if b"\0" in content:
-        return [], set()
+        return [], set(), set()
     text = _COMMENT.sub("", content.decode(errors="replace"))
     modules = re.findall(r"^[ \t]*(?:import|from) +([\w.]+)", text, re.MULTILINE)
     # In "$here/mesh.inp" only the tail is a path.
     words = [word.split("/") for word in _FILE_NAME.findall(text) if len(word) < 250]
     tails = {"/".join(parts[start:]) for parts in words for start in range(len(parts))}
-    return [file for name in modules for file in module_files(name, roots)], tails
+    return [file for name in modules for file in module_files(name, roots)], tails, set()
+
+
+def _texts(nodes: Iterable[ast.AST]) -> set[str]:
+    texts = {node.value for node in nodes if isinstance(node, ast.Constant)}
+    return {t for t in texts if isinstance(t, str) and len(t) < 250 and t.isprintable()}
+
+
+def _read_by(node: ast.AST) -> set[str]:
+    """Return the texts in a call such as `open(here / "loads")`, whatever their suffix."""
+    if not isinstance(node, ast.Call):
+        return set()
+    name = getattr(node.func, "attr", None) or getattr(node.func, "id", "")
+    texts = _texts(ast.walk(node)) if _READS.fullmatch(str(name)) else set()
+    return set() if any(map(_WRITING_MODE.fullmatch, texts)) else texts
 
 
 def _imported(node: ast.AST, script: Path, roots: Sequence[Path]) -> Iterator[Path]:

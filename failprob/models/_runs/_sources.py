@@ -42,6 +42,14 @@ def _read_digest(path: Path, limit: float = float("inf")) -> str:
     return f"{size}:{digest.hexdigest()}"
 
 
+def _size(digest: str) -> int:
+    return int(digest.partition(":")[0])
+
+
+def _starts_with(path: Path, digest: str) -> bool:
+    return path.is_file() and _read_digest(path, _size(digest)) == digest
+
+
 def absolute(path: str | os.PathLike[str], folder: Path = Path()) -> Path:
     """Return a normal form that keeps links, on which a virtual environment's Python relies."""
     return Path(os.path.abspath(folder / os.path.expanduser(path)))
@@ -83,7 +91,8 @@ class Sources:
 
     def watched_digests(self, skip: Collection[str]) -> dict[str, str]:
         found = {name: file_digest(path) for name, path in self.watched.items() if name not in skip}
-        return {name: digest for name, digest in found.items() if digest is not None}
+        # An empty file holds no part of a model: it is a marker, or a log yet to be written.
+        return {name: digest for name, digest in found.items() if digest and _size(digest)}
 
     def require_unchanged(self) -> None:
         for path, digest in self.fixed.items():
@@ -92,10 +101,10 @@ class Sources:
 
     def accept_change(self, name: str, before: str | None, *, first_run: bool) -> str | None:
         path = self.watched[name]
-        size = int(before.partition(":")[0]) if before else 0
-        if not size:
+        grew = before is not None and _starts_with(path, before)
+        if before is None or (grew and first_run):
             return None
-        if not first_run and not (path.is_file() and _read_digest(path, size) == before):
+        if not first_run and not grew:
             raise _edited(path)
         return (
             f"{path} changed while the solver ran, so it counts as the solver's own output and "
@@ -108,8 +117,16 @@ class Sources:
 
     def shipped(self, skip: Collection[str]) -> dict[Path, str | None]:
         """Return the digests of the files that a worker needs."""
-        watched = self.watched_digests(skip).items()
-        return self.fixed | {self.watched[name]: digest for name, digest in watched}
+        named = (path for name, path in self.watched.items() if name not in skip)
+        return self.fixed | {path: digest for path in named if (digest := file_digest(path))}
+
+    def are_here(self, digests: dict[Path, str | None]) -> bool:
+        """Tell whether this machine sees the files. Other workers may have added to a log."""
+        return self.folder.is_dir() and all(
+            file_digest(path) == digest
+            or (path not in self.fixed and digest is not None and _starts_with(path, digest))
+            for path, digest in digests.items()
+        )
 
     def unpacked(self, archive: Archive, mirror: Path) -> "Sources":
         copy = replace(self, mirror=mirror)

@@ -14,7 +14,7 @@ from pathlib import Path
 from failprob._errors import InputError
 from failprob.models._runs._job import Job, Outcome, Point, Settings, attempt, pickled
 from failprob.models._runs._python import PythonJob
-from failprob.models._runs._sources import Archive, file_digest, pack
+from failprob.models._runs._sources import Archive, pack
 
 MAX_RETURNED_BYTES = 20_000_000
 _MOST_KEPT = 32
@@ -79,10 +79,7 @@ def _unpacked(parcel: Parcel, scratch: Path) -> Job | None:
     with _lock:
         if parcel.name not in _on_this_worker and parcel.content:
             job, digests, archive = pickle.loads(parcel.content)
-            sees_disk = job.sources.folder.is_dir() and all(
-                file_digest(path) == digest for path, digest in digests.items()
-            )
-            if not sees_disk:
+            if not job.sources.are_here(digests):
                 job.sources = job.sources.unpacked(archive, scratch / parcel.name)
             job.check_runnable()
             if len(_on_this_worker) >= _MOST_KEPT:
