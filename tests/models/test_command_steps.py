@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from failprob import InputError, ModelError
-from failprob.models._command._outputs import parse_number
+from failprob.models._command._outputs import RegexOutput, parse_number
 from failprob.models._command._template import Template
 
 CONFIGS = Path(__file__).parents[2] / "configs"
@@ -146,6 +146,13 @@ def test_an_unreadable_output_is_a_failed_run(bench, content, output, message):
         y_at(reading(bench, content, **output), 0)
 
 
+@pytest.mark.parametrize(
+    ("regex", "expected"), [(r"S=([-+.\dE]+)", 1500), (r"T=(\S+)", 2e5), (r"U=(\d+ )", 3)]
+)
+def test_a_regex_cannot_cut_off_an_exponent(regex, expected):
+    assert RegexOutput(regex=regex).read(b"S=1.5D+03 T=2E5 U=3 D1") == [expected]
+
+
 def test_an_old_result_among_the_copied_files_is_not_read(bench):
     bench.write("case/out.txt", "5")
     step = bench.script("pass", files=["case"], outputs={"y": {"file": "case/out.txt"}})
@@ -162,18 +169,19 @@ def test_a_failed_run_keeps_its_folder_and_the_error_names_it(bench):
 
 
 def test_a_timeout_ends_the_whole_process_tree(bench):
-    # One child leaves the process group, and one is orphaned within it.
+    # One child leaves the process group, one is orphaned within it, and a daemon does both.
     source = """
         import subprocess
         escaped = subprocess.Popen(["sleep", "300"], start_new_session=True)
         os.system("sleep 300 & echo $! > pids")
+        subprocess.run("sleep 300 & echo $! >> pids", shell=True, start_new_session=True)
         print(escaped.pid, os.getpid(), file=open("pids", "a"), flush=True)
         time.sleep(300)
     """
     with pytest.raises(ModelError, match="timeout of 2 s"):
         y_at(bench.model(bench.script(source, timeout=2)), 0)
     pids = next(bench.out.glob("runs/*/pids")).read_text().split()
-    assert len(pids) == 3
+    assert len(pids) == 4
     bench.wait_until(lambda: all(map(bench.is_gone, pids)), seconds=20)
 
 

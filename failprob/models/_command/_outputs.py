@@ -15,6 +15,7 @@ _NUMBER = re.compile(
     r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([-+]?\d+)|(?<=\d)([-+]\d{3}))?|[-+]?(?:nan|inf(?:inity)?)",
     re.IGNORECASE,
 )
+_EXPONENT = re.compile(r"(?<!\s)[edq][-+]?\d+", re.IGNORECASE)
 
 
 def parse_number(text: str) -> float:
@@ -62,7 +63,16 @@ class RegexOutput(Output):
         if not matches:
             raise ModelError(f"nothing matches '{self.regex}'")
         group = min(pattern.groups, 1)
-        return [parse_number(match[group] or "") for match in picked(matches, self.pick)]
+        return [parse_number(_whole(match, group)) for match in picked(matches, self.pick)]
+
+
+def _whole(match: re.Match[str], group: int) -> str:
+    """Add an exponent that the expression stopped short of, as `[-+.\\dE]+` does in 1.5D+03."""
+    text = match[group] or ""
+    exponent = _EXPONENT.match(match.string, match.end())
+    if exponent and match.end(group) == match.end() and _NUMBER.fullmatch(text.strip() + "e0"):
+        return text + exponent[0]
+    return text
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,9 +1,11 @@
 """Start a program, wait for it, and make sure that it never outlives its study."""
 
 import atexit
+import os
 import subprocess
 import sys
 import threading
+import uuid
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
@@ -14,7 +16,7 @@ from failprob.models._command import _reaper
 STDOUT, STDERR = "stdout.log", "stderr.log"
 
 _lock = threading.Lock()
-_running: dict[int, str] = {}
+_running: dict[int, tuple[str, str]] = {}
 _stopped: set[str] = set()
 
 
@@ -25,24 +27,25 @@ def run_program(
     with _lock, (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
         if token in _stopped:
             raise InterruptedError("The study was stopped.")
-        reaper = _start_reaper()
+        reaper, mark = _start_reaper(), uuid.uuid4().hex
         process = subprocess.Popen(
             arguments,
             cwd=folder,
+            env=os.environ | {_reaper.MARK: mark},
             stdin=subprocess.DEVNULL,
             stdout=out,
             stderr=err,
             start_new_session=True,
         )
-        _running[process.pid] = token
-        _tell(reaper, f"+{process.pid}")
+        _running[process.pid] = (token, mark)
+        _tell(reaper, f"+{process.pid} {mark}")
     try:
         status = process.wait(timeout)
     except subprocess.TimeoutExpired:
         return None
     finally:
         if process.poll() is None:
-            _reaper.kill_tree(process.pid)
+            _reaper.kill_tree(process.pid, mark)
             process.wait()
         with _lock:
             del _running[process.pid]
@@ -56,8 +59,9 @@ def stop_runs(token: str) -> None:
     """Kill the programs that were started with `token`, and start no more."""
     with _lock:
         _stopped.add(token)
-        for pid in [pid for pid, owner in _running.items() if owner == token]:
-            _reaper.kill_tree(pid)
+        for pid, (owner, mark) in _running.items():
+            if owner == token:
+                _reaper.kill_tree(pid, mark)
 
 
 @cache
