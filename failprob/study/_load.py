@@ -176,7 +176,15 @@ def _question(spec: StudyFile, method: Method, chain: Chain) -> tuple[str, ...]:
             hint = " For a response, name a sensitivity method." if spec.response else ""
             raise PlacedError(f"the key 'failure' is missing, as in 'failure: g <= 0'.{hint}")
         with at("failure"):
-            chain.margin(spec.failure)
+            try:
+                chain.margin(spec.failure)
+            except InputError as error:
+                if spec.model or not str(error).startswith("Unknown name"):
+                    raise
+                raise InputError(
+                    f"{error} Or add a 'model' that gives it; for a solver that is run by hand, "
+                    "[{by_hand: my solver, inputs: [...], outputs: [...]}]."
+                ) from None
         return ()
     if spec.response is None:
         raise PlacedError(

@@ -143,3 +143,16 @@ def test_a_series_is_told_in_numbered_columns(bench, asked):
     rows = [f"{point['run']},5,{-1 if point['run'] <= 7 else 1}" for point in points]
     assert tell(bench, study, "run,y[0],y[1]", rows)[0] == 0
     assert bench.cli("ask", study)[1]["pf"] == 0.07
+
+
+def test_a_variable_is_never_taken_for_an_output_of_the_other_case(bench):
+    study = bench.study(HAND | {"outputs": ["X"]}, "y = X", analysis=SAMPLING)
+    points = bench.cli("ask", study)[1]["points"]
+    status, answer = tell(bench, study, "run,x,y", answered(points))
+    assert (status, "no column 'X'" in answer["error"]) == (2, True)
+
+
+def test_rounded_rows_without_run_numbers_get_a_warning(bench, asked):
+    study, points = asked
+    _, told = tell(bench, study, "x,y", answered(points[:3], "{x:.1f},{y!r}"))
+    assert "keep the column 'run'" in told["warnings"][0]

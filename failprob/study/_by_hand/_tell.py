@@ -37,14 +37,20 @@ def tell(study: Study, folder: Path, table: Table, *, replace: bool = False) -> 
     ):
         journal, job = model.runner.journal, _job_of(study, table)
         assert journal is not None
-        rows = _Rows(study, job, model.runner.identity(job).key, journal, table)
-        runs, counts = rows.runs(replace=replace)
+        key = model.runner.identity(job).key
+        runs, counts = _Rows(study, job, key, journal, table).runs(replace=replace)
         journal.store(runs)
+        waiting = sum(entry.outcome is None for entry in journal.entries(key))
     warnings = list(table.notes)
     if counts["extra"] and (absent := [n for n in study.inputs.names if not table.find(n)]):
         warnings.append(
             "Runs that were not asked for help EGRA only if the table has every variable. It "
             f"lacks {', '.join(absent)}."
+        )
+    if counts["extra"] and not table.find(id_column(job)) and waiting:
+        warnings.append(
+            f"{counts['extra']} rows match no asked point, and {waiting} points still wait. If the "
+            f"rows are rounded answers to those, keep the column '{id_column(job)}'."
         )
     if counts["failed"] and study.spec.execution.on_failure == "stop":
         warnings.append(
@@ -52,6 +58,15 @@ def tell(study: Study, folder: Path, table: Table, *, replace: bool = False) -> 
             "fail or skip."
         )
     return Told(counts, warnings)
+
+
+def _column(study: Study, table: Table, name: str) -> str | None:
+    """Find a column as the table does, but never take the variable S for the output s."""
+    found = table.find(name)
+    if found is None or found.startswith(name):
+        return found
+    twins = (n for n in study.chain.names if n != name and n.casefold() == name.casefold())
+    return None if any(twins) else found
 
 
 def _output_columns(table: Table, name: str) -> list[str]:
@@ -62,7 +77,7 @@ def _output_columns(table: Table, name: str) -> list[str]:
 def _job_of(study: Study, table: Table) -> Job:
     """Return the last solver step that the table has a result of."""
     for job in reversed(study.chain.jobs):
-        if any(table.find(_output_columns(table, name)[0]) for name in job.outputs):
+        if any(_column(study, table, _output_columns(table, name)[0]) for name in job.outputs):
             return job
     return study.chain.jobs[0]
 
@@ -73,13 +88,17 @@ class _Rows:
         self._table = table
         self._columns = {name: _output_columns(table, name) for name in job.outputs}
         names = [column for columns in self._columns.values() for column in columns]
+        if absent := [name for name in names if not _column(study, table, name)]:
+            raise InputError(
+                f"{table.source}: there is no column '{absent[0]}'. The results that are needed "
+                f"are {', '.join(job.outputs)}."
+            )
         self._outputs = dict(zip(names, table.numbers(names, allow_missing=True).T, strict=True))
         self._blank = np.array([[not cell for cell in table.text(name)] for name in names]).T
         self._asked = AskedRuns(job, journal.entries(key), study.inputs)
         wanted = [id_column(job), *self._asked.columns, *study.inputs.names]
-        # With an input d and an output D, one column must not serve both.
         taken = (None, *table.require(names))
-        given = [name for name in dict.fromkeys(wanted) if table.find(name) not in taken]
+        given = [name for name in dict.fromkeys(wanted) if _column(study, table, name) not in taken]
         self._given = {n: table.numbers([n], allow_missing=True)[:, 0] for n in given}
 
     def runs(self, *, replace: bool) -> tuple[list[Run], Counter[str]]:
