@@ -7,6 +7,12 @@ import numpy as np
 from failprob._errors import InputError, ModelError
 from failprob._typing import Array, Function
 
+# True is above zero, so the usual "True means failed" would be counted as safe.
+NOT_A_MARGIN = (
+    "The model returned True or False, but failure is a margin <= 0. Return the margin, or else "
+    "-1.0 where it fails and 1.0 where it does not."
+)
+
 
 def describe_point(names: Sequence[str], point: Array) -> str:
     """Return a point as `a=1.5, b=2.0`, precise enough to run again."""
@@ -48,6 +54,8 @@ class CountedModel:
         if np.iscomplexobj(values):  # type: ignore[arg-type]
             raise ModelError("The model returned complex numbers; it must return real ones.")
         try:
+            if not self._vector and np.asarray(values).dtype == bool:
+                raise ModelError(NOT_A_MARGIN)
             y = np.atleast_1d(np.asarray(values, dtype=float))
         except (TypeError, ValueError) as error:
             raise ModelError(f"The model did not return numbers: {error}") from None

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from failprob._errors import InputError, ModelError, suggest
 from failprob._typing import Array
+from failprob.models._counted import NOT_A_MARGIN
 from failprob.models._runs._fingerprint import Fingerprint, title
 from failprob.models._runs._job import Job, Point, Settings
 from failprob.models._runs._journal import Journal, encode
@@ -37,6 +38,8 @@ class _FunctionJob(Job):
     def run(self, point: Point, settings: Settings) -> Point:
         with users_code():
             value = self.function(np.array(point["x"]))
+        if isinstance(value, bool | np.bool_):
+            raise InputError(NOT_A_MARGIN)
         return {"y": one_run("its value", value)}
 
     def watched(self, skip: Collection[str]) -> dict[str, str]:

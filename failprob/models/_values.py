@@ -18,7 +18,7 @@ def by_name(returned: Any, outputs: Sequence[str], *, n_points: int = 0) -> dict
         if missing := [name for name in outputs if name not in returned]:
             raise ModelError(f"it returned no '{missing[0]}', only {list(returned.keys())[:20]}")
         return {name: returned[name] for name in outputs}
-    if len(outputs) == 1:
+    if len(outputs) == 1 and not (isinstance(returned, tuple) and len(returned) == 1):
         return {outputs[0]: returned}
     if n_points and isinstance(returned, np.ndarray):
         # Never guessed from the shape, which is the same both ways when it is square.

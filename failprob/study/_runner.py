@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from failprob._atomic import atomic_write
-from failprob._errors import FailprobWarning
+from failprob._errors import FailprobWarning, ModelError
 from failprob._results import jsonable
 from failprob.io._tables._write import write_table
 from failprob.models._log import RunLog
@@ -91,7 +91,13 @@ def _analyse(study: Study, model: Model, watcher: Watcher) -> Outcome:
     )
     with chdir(study.model_dir), _collected_warnings() as collected:
         problem = pose(study, model, context)
-        outcome = study.method.run(problem, study.settings, context)
+        try:
+            outcome = study.method.run(problem, study.settings, context)
+        except ModelError as error:
+            # A method that gives up has seen only NaNs, and knows neither cause nor folder.
+            if model.runner.on_failure == "stop" or not model.runner.first_failure:
+                raise
+            raise ModelError(f"{error} The first: {model.runner.first_failure}") from error
     if any(isinstance(step, dict) and "surrogate" in step for step in study.spec.model):
         from failprob.study._surfaces._error import with_surface_error
 

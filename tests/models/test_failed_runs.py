@@ -110,3 +110,10 @@ def test_egra_does_not_keep_returning_to_a_crash(bench):
     assert 1 <= result["n_failed_runs"] <= 10
     low, high = result["pf_interval"]
     assert low <= stats.norm.sf(2) <= high
+
+
+def test_a_method_that_gives_up_names_the_first_failed_run(bench):
+    bench.write("solver.py", "def f(x): raise RuntimeError('no licence')")
+    study = bench.study({"python": "solver.py:f", "outputs": "y"}, execution={"on_failure": "skip"})
+    status, answer = bench.cli("run", study)
+    assert (status, "no licence" in answer["error"]) == (1, True)

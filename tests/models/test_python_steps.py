@@ -144,3 +144,9 @@ def test_a_function_finds_its_data_beside_the_study(bench, jobs):
     study = bench.study(step(), analysis={"method": "form"})
     assert bench.cli("check", study)[1]["margin"] == 2
     assert bench.cli("run", study, "--jobs", jobs)[1]["beta"] == pytest.approx(2)
+
+
+def test_a_vectorized_step_may_return_a_tuple_of_one(bench):
+    bench.write("solver.py", "def f(x): return (2 * x,)")
+    model = bench.model({"python": "solver.py:f", "outputs": "y", "vectorized": True})
+    assert model.evaluate([[1.0], [2.0]])["y"].tolist() == [2, 4]

@@ -12,6 +12,7 @@ from scipy import stats
 from sklearn.base import clone
 
 from failprob import EGRA, InputError, Inputs, ModelError, Normal, Solver
+from failprob.models._counted import CountedModel
 
 X = np.array([[1.0, 0], [2, 0]])
 
@@ -187,3 +188,9 @@ def test_two_solvers_can_write_to_one_journal_at_once(solver):
 def test_bad_options(options):
     with pytest.raises(InputError, match=next(iter(options))):
         Solver(margin, **options)
+
+
+@pytest.mark.parametrize("g", [lambda X: X[:, 0] > 2, Solver(lambda x: x[0] > 2)])
+def test_true_for_failed_is_not_taken_for_a_safe_margin(g):
+    with pytest.raises((InputError, ModelError), match="True or False"):
+        CountedModel(g, ["x"])(np.array([[3.0]]))
