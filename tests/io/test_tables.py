@@ -300,3 +300,8 @@ def test_late_run_numbers_and_a_row_of_totals_are_pointed_out():
     assert "looks like a run number" in assign_roles(read("Lauf,a,y\n" + rows)).warnings[0]
     totals = read("case,a,y\nA,1,2\nB,3,4\nTotal,4,6\n")
     assert "Row 4 is labelled 'total'" in assign_roles(totals).warnings[0]
+
+
+def test_a_second_response_among_the_inputs_is_pointed_out():
+    assert "'y1' is named like the response" in assign_roles(read("a,y1,y2\n" + BODY)).warnings[0]
+    assert not assign_roles(read(BODY)).warnings

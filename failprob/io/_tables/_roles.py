@@ -19,6 +19,7 @@ _COUNTER_NAME = re.compile(
 _LABEL = re.compile(r"[^\W\d]|\d{4}-\d\d-\d\d")  # a word or a date
 _VERDICTS = {"pass", "passed", "safe", "fail", "failed", "true", "false", "yes", "no"}
 _SUMMARIES = {"total", "sum", "mean", "average", "avg", "median", "std", "stdev", "min", "max"}
+_NUMBERED = re.compile(r"(\D+)\d+\]?")
 _DAKOTA_RESPONSE = re.compile(r"(response_fn|obj_fn|least_sq_term|nln_(in)?eq_con)(_\d+)?")
 
 
@@ -54,6 +55,7 @@ def assign_roles(
         free.remove(outputs[0])
     if not chosen:
         chosen = [name for name in free if _serves_as_input(table, name, len(free), warnings)]
+        warnings += _sibling_responses(chosen, outputs)
     if not chosen or not outputs:
         raise InputError(
             f"{table.source}: at least one input column and one response column are needed, "
@@ -112,6 +114,19 @@ def _serves_as_input(table: Table, name: str, n_candidates: int, warnings: list[
         return True
     warnings.append(f"Column {shown(name)} {reason} and was left out. --inputs overrides this.")
     return False
+
+
+def _sibling_responses(inputs: list[str], responses: list[str]) -> list[str]:
+    """Point out y1 beside the response y2: as an input it would explain y2 and hide the rest."""
+    stems = {match[1] for name in responses if (match := _NUMBERED.fullmatch(name))}
+    alike = [name for name in inputs if (match := _NUMBERED.fullmatch(name)) and match[1] in stems]
+    if not 0 < len(alike) < len(inputs):
+        return []
+    more = f" (like {len(alike) - 1} more)" if len(alike) > 1 else ""
+    return [
+        f"Column {shown(alike[0])}{more} is named like the response, but is used as an input. "
+        "If it is a result, see --response and --ignore."
+    ]
 
 
 def _summary_rows(table: Table, name: str) -> list[str]:
