@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
+from scipy.sparse import issparse
 from scipy.special import ndtri
 
 from failprob._errors import InputError
@@ -73,7 +74,11 @@ class Inputs:
             if missing:
                 raise InputError(f"The table has no column for: {', '.join(missing)}.")
             X = X[list(self.names)]
+        if issparse(X):
+            raise InputError("The points are a sparse matrix; give a dense array.")
         try:
+            if np.iscomplexobj(np.asarray(X)):
+                raise ValueError("Complex data not supported.")
             points = np.asarray(X, dtype=float)
         except (TypeError, ValueError) as error:
             raise InputError(f"The points are not all numbers: {error}") from None

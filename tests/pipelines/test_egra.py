@@ -228,6 +228,22 @@ def test_ask_and_tell_is_fit_by_hand():
     assert egra.result_ == run(bowl)
 
 
+def test_a_small_second_region_is_found():
+    def g(X):
+        return np.minimum(3.2 - X[:, 0], (X[:, 0] + 2) ** 2 + (X[:, 1] - 2.2) ** 2 - 0.6)
+
+    # The island holds nine tenths of Pf, and most of the space shows no sign of it.
+    exact = tail(3.2) + stats.ncx2.cdf(0.6, 2, 2**2 + 2.2**2)
+    errors = [fp.EGRA(g, normals(2), random_state=s).fit().result_.pf / exact - 1 for s in range(5)]
+    assert np.max(np.abs(errors)) < 0.2
+
+
+def test_labels_are_not_taken_for_margins():
+    X = normals(2).sample(10, random_state=0)
+    with pytest.raises(fp.InputError, match="True or False"):
+        fp.EGRA(inputs=normals(2)).tell(X, X[:, 0] > 1)
+
+
 def test_a_crash_can_be_told():
     egra = fp.EGRA(inputs=normals(2), on_failure="skip", random_state=0)
     while len(X := egra.ask()):

@@ -21,7 +21,7 @@ class _NearestRun:
 
     def predict(self, U: Array) -> tuple[Array, Array]:
         to_crash, to_sound = (cdist(U, V).min(axis=1) for V in (self._crashed, self._sound))
-        return to_crash - to_sound, 0.25 * np.minimum(to_crash, to_sound)
+        return to_crash - to_sound, 0.5 * np.minimum(to_crash, to_sound)
 
     def covariance(self, U: Array) -> Array:
         return nearness(U, np.vstack([self._crashed, self._sound]))

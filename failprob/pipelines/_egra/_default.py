@@ -32,7 +32,7 @@ class DefaultLearner(Learner):
         super().__init__(*args, **kwargs)
         self._prober = Prober(self.inputs, self.rng("probes"))
         self._probes = np.empty((0, len(self.inputs)))
-        self._streak = 0
+        self._streak = self._n_probed = 0
         self._errors: Array | None = None
 
     def _first_design(self, n: int | None, rng: np.random.Generator) -> Array:
@@ -61,6 +61,7 @@ class DefaultLearner(Learner):
                 errors[mode] += _RENEWAL * (z**2 - errors[mode])
                 if z == _WORST:  # The refit that follows a shock does not count as a confirmation.
                     self._streak = -1
+        self._n_probed += int(probed.sum())
         if probed.any():  # Nor does a probe: it leaves the limit state untested.
             self._streak -= self._streak > 0
 
@@ -72,14 +73,16 @@ class DefaultLearner(Learner):
         return doubt / max(self.pf(self.survey), _NO_PROBABILITY)
 
     def _assess(self, rng: np.random.Generator) -> None:
-        if self._share(self._reachable_doubt().sum()) < self.tolerance:
-            known = self.runs.U[self.runs.y <= 0]
-            self.survey = self.surveyor.survey(self.belief, known, rng, search=True)
         share = self._share(self._reachable_doubt().sum())
-        self._streak = self._streak + 1 if share < self.tolerance else 0
         self._probes = self._probes[:0]
         if share < max(_PROBE_BELOW, self.tolerance) or len(self.runs) > 4 * len(self.design) + 30:
             self._probes = self._probe(rng)
+        if share < self.tolerance and not len(self._probes):
+            # Before stopping, make sure that the survey has not lost sight of a region.
+            known = self.runs.U[self.runs.y <= 0]
+            self.survey = self.surveyor.survey(self.belief, known, rng, search=True)
+            share = self._share(self._reachable_doubt().sum())
+        self._streak = self._streak + 1 if share < self.tolerance else 0
         self.satisfied = self._streak >= 2 and not len(self._probes) and not self._edge_matters()
 
     def _probe(self, rng: np.random.Generator) -> Array:
@@ -87,8 +90,9 @@ class DefaultLearner(Learner):
             U = self.region.clip(U)
             return U[self.reachable(U)]
 
+        effort = len(self.runs) - len(self.design) - self._n_probed
         probes = self._prober.choose(
-            self.survey.pf, self.runs.U, lambda U: self.belief.score(U)[0] > 0, adjust
+            self.survey.pf, effort, self.runs.U, lambda U: self.belief.score(U)[0] > 0, adjust
         )
         sound = self.runs.U[self.runs.training]
         valleys = adjust(near_misses(self.belief, sound, self._prober.radius(self.survey.pf) + 0.3))

@@ -20,7 +20,7 @@ _IMAGINED = 400
 # The imagined regions hold between these multiples of Pf.
 _SHARES = (0.15, 3.0)
 _ISLAND_DEPTH = (-1.0, 0.5)
-_ISLAND_FELT = 1.7
+_ISLAND_FELT = (1.1, 2.0)
 # A probe is worth a run if it rules out this share of them, divided by the runs so far: the longer
 # an analysis, the less one more run adds to its cost.
 _WORTH = 0.3
@@ -82,7 +82,7 @@ def _shapes(directions: Array, rng: np.random.Generator) -> Array:
 class Prober:
     """Imagines failure regions that no run would have felt, and proposes runs that rule most out.
 
-    Half are flat-faced. The others are islands in two inputs, felt within a fixed distance.
+    Half are flat-faced. The others are islands in two inputs, felt only from nearby.
     """
 
     def __init__(self, inputs: Inputs, rng: np.random.Generator) -> None:
@@ -94,6 +94,7 @@ class Prober:
         angles = rng.uniform(0, 2 * np.pi, _IMAGINED)
         self._bearings = np.column_stack([np.cos(angles), np.sin(angles)])[:, :d]
         self._depths = rng.uniform(*_ISLAND_DEPTH, _IMAGINED)
+        self._felt = rng.uniform(*_ISLAND_FELT, _IMAGINED)
         self._shapes = _shapes(self._normals[:50], rng)
 
     @staticmethod
@@ -104,12 +105,14 @@ class Prober:
     def choose(
         self,
         pf: float,
+        effort: int,
         runs: Array,
         safe: Callable[[Array], Mask],
         adjust: Callable[[Array], Array],
     ) -> Array:
         """Return the probes that are worth a run, best first.
 
+        `effort` counts the runs that the limit state has taken, probes and first design apart.
         `safe` says which points the surrogate calls safe; `adjust` moves or drops candidates.
         """
         faces = -ndtri(np.clip(self._sizes * pf, 1e-9, 0.2))
@@ -117,13 +120,16 @@ class Prober:
         centres = np.zeros_like(self._normals)
         np.put_along_axis(centres, self._planes, islands, axis=1)
 
+        # A margin that has needed many runs has fine detail, so its islands may be small.
+        islands_felt = self._felt * np.clip(12 / max(effort, 1), 0.55, 1.0)
+
         def felt(U: Array) -> Array:
             gaps = ((U[:, self._planes] - islands) ** 2).sum(axis=2)
-            return np.hstack([faces <= U @ self._normals.T, gaps < _ISLAND_FELT**2])
+            return np.hstack([faces <= U @ self._normals.T, gaps < islands_felt**2])
 
-        possible = safe(np.vstack([self._normals * faces[:, None], centres])) & ~felt(
-            runs[safe(runs)]
-        ).any(axis=0)
+        possible = safe(np.vstack([self._normals * faces[:, None], centres]))
+        # A run that fails rules nothing out: a known mode could be hiding another.
+        possible &= ~felt(runs[safe(runs)]).any(axis=0)
         reach = min(self.radius(pf) + 0.8, 7.0)
         candidates = adjust(_within_limits(self._shapes * reach, self._inputs))
         candidates = candidates[safe(candidates)]

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, clone
 from sklearn.exceptions import NotFittedError
+from sklearn.metrics import r2_score
 
 from failprob._errors import InputError, ModelError
 from failprob._kriging._blocks import single_blas_thread
@@ -147,7 +148,7 @@ class EGRA(BaseEstimator):
         if X is None and y is not None:
             raise InputError("y was given without X.")
         if X is not None:
-            X = np.atleast_2d(self._learner.inputs._as_array(X))
+            X = self._learner.runs.points(X)
             self._take_in(X, model(X) if y is None else y)
         stored = self.g.stored_runs() if hasattr(self.g, "stored_runs") else None  # type: ignore[union-attr]
         while len(points := self.ask()):
@@ -262,7 +263,7 @@ class EGRA(BaseEstimator):
         """
         self._require_fitted()
         learner = self._learner
-        mean, std = learner.belief.moments(learner.runs.to_u(learner.inputs._as_array(X)))
+        mean, std = learner.belief.moments(learner.runs.to_u(learner.runs.points(X)))
 
         def margin(deviations: float) -> Array:
             z = mean + deviations * std
@@ -270,6 +271,10 @@ class EGRA(BaseEstimator):
             return combine(np.column_stack(modes), learner.runs.sets)
 
         return (margin(0.0), (margin(1.0) - margin(-1.0)) / 2) if return_std else margin(0.0)
+
+    def score(self, X: ArrayLike, y: ArrayLike) -> float:
+        """Return the R2 of `predict`."""
+        return float(r2_score(y, self.predict(X)))
 
 
 def _among(points: Array, others: Array) -> Mask:

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 from failprob._errors import InputError
 from failprob._typing import Array, Mask
 from failprob.inputs._inputs import Inputs
+from failprob.models._counted import NOT_A_MARGIN
 from failprob.pipelines._egra._system import CutSets, combine, cut_sets
 
 # The value at the very end of a bounded input has an infinite u.
@@ -28,9 +29,19 @@ class Runs:
     def __len__(self) -> int:
         return len(self.X)
 
+    def points(self, X: Any) -> Array:
+        """Return finite points of shape (n, d)."""
+        points = np.atleast_2d(self._inputs._as_array(X))
+        finite = np.isfinite(points).all(axis=1)
+        if not finite.all():
+            raise InputError(f"X has NaN or infinity in row {np.argmin(finite)}.")
+        return points
+
     def checked(self, X: Any, y: Any) -> tuple[Array, Array]:
         """Return runs as `(n, d)` and `(n, n_modes)` arrays, or say what is wrong with them."""
-        X = np.atleast_2d(self._inputs._as_array(X))
+        X = self.points(X)
+        if np.asarray(y).dtype == bool:
+            raise InputError(NOT_A_MARGIN)
         try:
             Y = np.atleast_1d(np.asarray(y, dtype=float))
         except (TypeError, ValueError) as error:
@@ -41,10 +52,6 @@ class Runs:
             raise InputError(
                 f"y has shape {np.shape(y)}, but {len(X)} points with {width} margin(s) each were "
                 "expected. Several margins a point need `system`."
-            )
-        if not np.isfinite(X).all():
-            raise InputError(
-                f"X has NaN or infinity in row {np.argmin(np.isfinite(X).all(axis=1))}."
             )
         return X, Y
 
