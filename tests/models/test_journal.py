@@ -1,3 +1,4 @@
+import os
 import shutil
 import sqlite3
 import sys
@@ -164,6 +165,15 @@ def test_a_file_that_one_step_rewrites_is_no_input_of_another(bench, monkeypatch
     ]
     assert run(bench, *steps) == ([2, 4], 4)
     assert run(bench, *steps) == ([2, 4], 0)
+
+
+def test_a_deck_that_the_first_run_writes_unchanged_is_still_the_solvers_own(bench):
+    deck = bench.write("deck.inp", "1.0")
+    os.utime(deck, (0, 0))
+    source = "with open(sys.argv[2], 'w') as deck: deck.write(str(x))\nprint(x)"
+    step = bench.script(source, "{{study_dir}}/deck.inp")
+    assert run(bench, step) == ([1, 2], 2)
+    assert run(bench, step) == ([1, 2], 0)
 
 
 def test_a_worker_that_finds_a_longer_log_still_sees_the_disk(bench):

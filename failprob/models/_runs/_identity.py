@@ -23,6 +23,7 @@ class Identity:
         self._step = digest_of([job.definition(), job.sources.fixed_digests()])
         self.written = journal.written(self._step) if journal else set()
         self._watched = job.watched(self.written)
+        self._write_times = job.sources.write_times()
         self._first_run = True
         self._next_look = 0.0
         self.key = digest_of([self._step, self._watched])
@@ -37,6 +38,10 @@ class Identity:
         before, now = self._watched, self._job.watched(self.written)
         self._next_look = start + (time.perf_counter() - start) / _SHARE_OF_TIME
         changed = {name for name in before.keys() | now.keys() if before.get(name) != now.get(name)}
+        if self._first_run:
+            # After `check`, a run at the same point writes its deck again with the same content.
+            times = self._job.sources.write_times().items() - self._write_times.items()
+            changed |= {name for name, _ in times if name in before}
         for name in sorted(changed):
             if warning := self._job.accept_change(
                 name, before.get(name), first_run=self._first_run

@@ -94,6 +94,10 @@ class Sources:
         # An empty file holds no part of a model: it is a marker, or a log yet to be written.
         return {name: digest for name, digest in found.items() if digest and _size(digest)}
 
+    def write_times(self) -> dict[str, int]:
+        found = ((name, path) for name, path in self.watched.items() if os.path.isfile(path))
+        return {name: path.stat().st_mtime_ns for name, path in found}
+
     def require_unchanged(self) -> None:
         for path, digest in self.fixed.items():
             if file_digest(path) != digest:
@@ -101,7 +105,7 @@ class Sources:
 
     def accept_change(self, name: str, before: str | None, *, first_run: bool) -> str | None:
         path = self.watched[name]
-        grew = before is not None and _starts_with(path, before)
+        grew = before is not None and _starts_with(path, before) and file_digest(path) != before
         if before is None or (grew and first_run):
             return None
         if not first_run and not grew:
