@@ -23,15 +23,18 @@ class CountedModel:
     """Count the runs of `g`, check the shape of its values and never let a NaN pass as safe.
 
     A NaN is an error unless `g.on_failure` is "fail" or "skip". Then it comes through and marks
-    a failed run. With `vector=True`, g may return `(n, n_outputs)`.
+    a failed run. g may return `(n, k)`: any responses with `vector`, or margins with `modes`.
     """
 
-    def __init__(self, g: Function, names: Sequence[str], *, vector: bool = False) -> None:
+    def __init__(
+        self, g: Function, names: Sequence[str], *, vector: bool = False, modes: bool = False
+    ) -> None:
         if not callable(g):
             raise InputError(f"The model must be a function of an (n, d) array, not {g!r}.")
         self._g = g
         self._names = tuple(names)
-        self._vector = vector
+        self._vector = vector or modes
+        self._margins = not vector
         self.on_failure: str = getattr(g, "on_failure", "stop")
         self.n_evaluations = 0
         self.n_failed_runs = 0
@@ -54,7 +57,7 @@ class CountedModel:
         if np.iscomplexobj(values):  # type: ignore[arg-type]
             raise ModelError("The model returned complex numbers; it must return real ones.")
         try:
-            if not self._vector and np.asarray(values).dtype == bool:
+            if self._margins and np.asarray(values).dtype == bool:
                 raise ModelError(NOT_A_MARGIN)
             y = np.atleast_1d(np.asarray(values, dtype=float))
         except (TypeError, ValueError) as error:

@@ -143,10 +143,14 @@ def test_spent_budget_gives_the_estimate_so_far():
     json.dumps(result.to_dict(), allow_nan=False)
 
 
-@pytest.mark.parametrize("g", [lambda X: 5 + np.sin(X[:, 0]), lambda X: np.ones(len(X))])
+@pytest.mark.parametrize(
+    "g",
+    [lambda X: 5 + np.sin(X[:, 0]), lambda X: np.ones(len(X)), lambda X: np.full(len(X), np.inf)],
+)
 def test_no_failure_gives_a_bound_and_a_warning(g):
     result = run(g)
     assert not result.converged
+    assert result.n_evaluations < 150
     assert result.pf_interval[0] == 0 < result.pf_interval[1] < 1e-3
     assert any("No failure was seen" in warning for warning in result.warnings)
 
@@ -242,6 +246,8 @@ def test_labels_are_not_taken_for_margins():
     X = normals(2).sample(10, random_state=0)
     with pytest.raises(fp.InputError, match="True or False"):
         fp.EGRA(inputs=normals(2)).tell(X, X[:, 0] > 1)
+    with pytest.raises(fp.ModelError, match="True or False"):
+        run(lambda X: X > 1, system="series")
 
 
 def test_a_crash_can_be_told():

@@ -53,9 +53,10 @@ class DefaultLearner(Learner):
         for mode, surrogate in enumerate(self.surrogates):
             mean, std = surrogate.predict(U)
             y = Y[:, mode]
-            # A probe lies far from the limit state, where only a wrong sign matters.
-            tests = ~np.isnan(y) & (~probed | ((y <= 0) != (mean <= 0)))
-            tests &= (y != 0) | (mean > 0)  # A plateau at zero is learnt as a negative margin.
+            # Only the sign matters for a probe, which lies far from the limit state, and for a
+            # zero or an infinity, which is learnt as some other value.
+            sign_only = probed | (y == 0) | np.isinf(y)
+            tests = ~np.isnan(y) & (~sign_only | ((y <= 0) != (mean <= 0)))
             misses = np.abs(surrogate.to_warped(y[tests]) - mean[tests])
             for z in np.minimum(misses / np.maximum(std[tests], 1e-12), _WORST):
                 errors[mode] += _RENEWAL * (z**2 - errors[mode])

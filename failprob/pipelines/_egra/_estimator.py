@@ -143,7 +143,7 @@ class EGRA(BaseEstimator):
         """
         self._start()
         names = self._learner.inputs.names
-        model = CountedModel(self.g, names, vector=self.system is not None)  # type: ignore[arg-type]
+        model = CountedModel(self.g, names, modes=self.system is not None)  # type: ignore[arg-type]
         model.on_failure = self._learner.on_failure
         if X is None and y is not None:
             raise InputError("y was given without X.")
