@@ -1,4 +1,5 @@
 import pickle
+from operator import itemgetter
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from sklearn.utils.estimator_checks import (
 )
 
 from failprob import (
+    EGRA,
     FailureProbability,
     GPRegressor,
     Inputs,
@@ -99,3 +101,68 @@ def test_search_score_pickle_and_column_order(estimator, name, poor, good):
     assert is_classifier(best) == (best.predict(X).dtype == bool)
     with pytest.raises(ValueError, match="same order"):
         best.predict(X[["c", "b", "a"]])
+
+
+class AnyWidthEGRA(EGRA):
+    """Inputs made to match each table. Its values are no runs of any g, so no more are made."""
+
+    def fit(self, X=None, y=None):
+        width = np.shape(X)[1] if np.ndim(X) == 2 else 2
+        self.inputs = Inputs({f"x{j}": Normal(mean=0, std=30) for j in range(max(width, 1))})
+        try:
+            return super().fit(X, y)
+        finally:
+            self.inputs = None
+
+    def ask(self, n=None):
+        return super().ask(n) if len(getattr(self, "X_", ())) < 3 else np.empty((0, 0))
+
+
+EGRA_FAILURES = {
+    "check_n_features_in_after_fitting": "A wrong width is refused in the words of Inputs.",
+    "check_dtype_object": "Values that are not numbers raise InputError, not TypeError.",
+    "check_estimators_empty_data_messages": "No runs is a valid start: EGRA makes its own.",
+    "check_fit2d_predict1d": "A 1-D array is one point, since the inputs fix the width.",
+}
+
+
+@on_noise
+@parametrize_with_checks(
+    # A function's repr would put its address into the names of the tests.
+    [AnyWidthEGRA(itemgetter((..., 0)), sampling="lhs", n_samples=100)],
+    expected_failed_checks=lambda _: EGRA_FAILURES,
+    xfail_strict=True,
+)
+def test_estimator_checks_of_egra(estimator, check):
+    check(estimator)
+
+
+def curved(points):
+    return 2.5 + points[:, 0] - points[:, 2] + 0.2 * points[:, 0] ** 2
+
+
+def test_egra_in_a_search_and_through_pickle():
+    # Each fit starts from its fold's runs and adds its own.
+    surrogate = make_pipeline(SobolScreener(), GPRegressor(noise="fit"))
+    egra = EGRA(curved, INPUTS, surrogate=surrogate, max_evaluations=3, random_state=0)
+    egra.set_params(batch_size=3, sampling="lhs", n_samples=1000)
+    name = "surrogate__gpregressor__noise"
+    search = GridSearchCV(egra, {name: [5.0, "fit"]}, cv=2, error_score="raise").fit(X[:30], y[:30])
+    assert search.best_params_ == {name: "fit"}
+    best = search.best_estimator_
+    assert clone(best).g is curved
+    assert not hasattr(clone(best), "X_")
+    restored = pickle.loads(pickle.dumps(best))
+    assert restored.result_ == best.result_
+    np.testing.assert_array_equal(restored.predict(X), best.predict(X))
+
+
+def test_egra_is_scored_and_matches_columns_by_name():
+    egra = EGRA(curved, INPUTS, max_evaluations=3, sampling="lhs", n_samples=1000, random_state=0)
+    turned = X[["c", "a", "b"]]
+    assert cross_val_score(egra, turned[:30], y[:30], cv=2, error_score="raise").min() > 0.99
+    egra.fit(turned[:15], y[:15])
+    np.testing.assert_array_equal(egra.X_[:15], X[:15])
+    np.testing.assert_array_equal(egra.predict(turned), egra.predict(X.to_numpy()))
+    with pytest.raises(ValueError, match="no column for: b"):
+        egra.predict(X[["a", "c"]])
