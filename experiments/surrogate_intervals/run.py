@@ -1,11 +1,12 @@
 """Measure how often FailureProbability's 95 % interval holds the true probability.
 
-python experiments/surrogate_intervals/run.py [--seeds N]
+python experiments/surrogate_intervals/run.py [--seeds N] [--public-seeds N]
 """
 
 import argparse
 import sys
 import textwrap
+from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -32,12 +33,26 @@ from failprob._atomic import atomic_write
 from failprob.inputs._sampling import box_design
 from failprob.reliability import importance
 
-METHOD = """\
-Problems, with Pf by importance sampling to a c.o.v. of 0.2 %: {problems}. Each is trained on random
-samples, and on a Latin hypercube in u = ±3 (the composite design: at a distance of 2, and of 3).
-A classifier that is given no failure refuses, and that trial is left out. Errors and half-widths
-are medians, as shares of the true Pf. The caveat that every screened result carries is not counted
-as a warning. The error models were developed on these problems."""
+HERE = Path(__file__).resolve().parent
+sys.path.insert(0, str(HERE.parent / "benchmarks"))
+import catalogue  # noqa: E402
+
+READING = """\
+Errors and half-widths are medians, as shares of the true Pf. "Holds" is over all trials, converged
+or not. The last three columns are of the converged ones. A classifier that is given no failure
+refuses, and that trial is left out. Most trials are meant to be too hard for their runs."""
+OWN = """\
+Pf by importance sampling to a c.o.v. of 0.2 %: {problems}. Each is trained on random samples, and
+on a Latin hypercube in u = ±3 (the composite design: at a distance of 2, and of 3). Seeds: {seeds}.
+The tail-only input does nothing below 2.2, which 80 random runs often do not pass: no interval
+can hold then, and the result can only be marked as not converged."""
+PUBLIC = """\
+The {count} public [benchmark problems](../benchmarks/problems/public) with at most 10 inputs, with
+Pf down to 1e-7; only the four branches are also above. The designs are the same, with a third at
+±5. Seeds: {seeds}."""
+HEADER = """\
+| Surrogate | Trials | Error | Half-width | Holds | Converged | Missed | Worst error |
+| --- | ---: | ---: | ---: | ---: | ---: | ---: | ---: |"""
 
 
 def normals(d):
@@ -99,17 +114,20 @@ SURROGATES = {
     "extra trees": (ExtraTreesRegressor(10), 400, 0),
     "GP, checked": (GPRegressor(), 80, 80),
     "polynomial, checked": (PolynomialSurface(), 80, 80),
+    "polynomial, central composite, checked": (PolynomialSurface(), None, 20),
 }
 
 
-def trial(name, problem, spread, seed, truth):
-    """Return the result's error, its half-width, whether it holds, converged, and is warned of."""
-    (surrogate, n, n_check), (g, inputs) = SURROGATES[name], PROBLEMS[problem]
+def trial(name, problem, half_width, seed):
+    """Return the result's error, its half-width, whether it holds, and whether it converged."""
+    (surrogate, n, n_check), (g, inputs, truth) = SURROGATES[name], problem
     rng = np.random.default_rng(seed)
     if n is None:
-        X = central_composite(inputs, half_width=3.0 if spread else 2.0)
+        X = central_composite(inputs, half_width=half_width or 2.0)
+    elif half_width:
+        X = box_design(inputs, n, half_width, rng)
     else:
-        X = box_design(inputs, n, 3.0, rng) if spread else inputs.sample(n, random_state=rng)
+        X = inputs.sample(n, random_state=rng)
     model = FailureProbability(
         surrogate, inputs=inputs, n_samples=20_000, g=g, n_check=n_check, random_state=rng
     )
@@ -118,47 +136,57 @@ def trial(name, problem, spread, seed, truth):
     except InputError:  # A classifier without a failure to learn from.
         return None
     low, high = result.pf_interval
-    warned = any("only further out in its tail" not in text for text in result.warnings)
     error, width = abs(result.pf / truth - 1), (high - low) / 2 / truth
-    return error, width, low <= truth <= high, result.converged, warned
+    return error, width, low <= truth <= high, result.converged
 
 
 def row(name, trials):
-    error, width, holds, converged, warned = np.array([t for t in trials if t], dtype=float).T
-    counts = (holds, converged, converged * (1 - holds), (1 - warned) * (1 - holds))
-    cells = [name, len(error), f"{np.median(error):.0%}", f"{np.median(width):.0%}"]
-    cells += [f"{holds.mean():.0%}", *(int(count.sum()) for count in counts[1:])]
+    error, width, holds, converged = np.array([t for t in trials if t], dtype=float).T
+    _, n, n_check = SURROGATES[name]
+    runs = " + ".join(str(count) for count in (n or "design", n_check) if count)
+    cells = [name + f" ({runs} runs)" * bool(n or n_check), len(error)]
+    cells += [f"{np.median(error):.0%}", f"{np.median(width):.0%}", f"{holds.mean():.0%}"]
+    cells += [int(converged.sum()), int(converged @ (1 - holds))]
+    cells += [f"{error[converged > 0].max():.0%}" if converged.any() else ""]
     return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def table(problems, half_widths, seeds):
+    cases, rows = list(product(problems, half_widths, range(seeds))), [HEADER]
+    for name in SURROGATES:
+        rows.append(row(name, [trial(name, *case) for case in cases]))
+        print(rows[-1], file=sys.stderr)
+    return "\n".join(rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, default=5)
-    seeds = range(parser.parse_args().seeds)
-    truths = {
-        name: importance(*problem, target_cov=0.002, random_state=0).pf
+    parser.add_argument("--public-seeds", type=int, default=2)
+    options = parser.parse_args()
+    own = {
+        name: (*problem, importance(*problem, target_cov=0.002, random_state=0).pf)
         for name, problem in PROBLEMS.items()
     }
-    cases, rows = list(product(PROBLEMS, (False, True), seeds)), []
-    for name, (_, n, n_check) in SURROGATES.items():
-        trials = [trial(name, *case, truths[case[0]]) for case in cases]
-        runs = f" ({n}{f' + {n_check}' * bool(n_check)} runs)" if n else ""
-        rows.append(row(name + runs, trials))
-        print(rows[-1], file=sys.stderr)
-    problems = "; ".join(f"{name} ({pf:.1e})" for name, pf in truths.items())
-    lines = [
+    public = []
+    for problem in catalogue.problems(["public"]):
+        if problem.n_inputs <= 10:
+            inputs, g, _ = problem.load()
+            public.append((g, inputs, problem.pf))
+    listed = "; ".join(f"{name} ({pf:.1e})" for name, (_, _, pf) in own.items())
+    fill = partial(textwrap.fill, width=100, break_on_hyphens=False)
+    parts = [
         "# Does the interval of `FailureProbability` hold?",
-        "",
-        f"Written by `python experiments/surrogate_intervals/run.py --seeds {len(seeds)}`.",
-        "",
-        textwrap.fill(METHOD.format(problems=problems), 100),
-        "",
-        "| Surrogate | Trials | Error | Half-width | Holds | Converged | Converged, missed "
-        "| Missed, no warning |",
-        "| --- |" + 7 * " ---: |",
-        *rows,
+        "Written by `python experiments/surrogate_intervals/run.py`.",
+        fill(READING),
+        "## Problems that the error models were developed on",
+        fill(OWN.format(problems=listed, seeds=options.seeds)),
+        table(own.values(), (None, 3.0), options.seeds),
+        "## Other problems",
+        fill(PUBLIC.format(count=len(public), seeds=options.public_seeds)),
+        table(public, (None, 3.0, 5.0), options.public_seeds),
     ]
-    atomic_write(Path(__file__).with_name("results.md"), "\n".join(lines) + "\n")
+    atomic_write(HERE / "results.md", "\n\n".join(parts) + "\n")
 
 
 if __name__ == "__main__":
