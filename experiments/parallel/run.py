@@ -61,7 +61,7 @@ def cost_through_solver(folder, n=3000):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--sleep", type=float, default=1.0, help="seconds a solver run")
-    parser.add_argument("--seeds", type=int, default=1)
+    parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--output", type=Path, default=HERE / "results.md")
     options = parser.parse_args()
     rows, seconds, runs = [], {1: 0.0, 4: 0.0}, {1: 0, 4: 0}
