@@ -1,4 +1,4 @@
-"""A few runs that show the two common ways in which a plane misjudges a limit state."""
+"""A few runs that show the common ways in which a plane misjudges a limit state."""
 
 from collections.abc import Iterator
 
@@ -17,6 +17,7 @@ def probe(limit_state: LimitState, u: Array, gradient: Array, beta: float) -> It
     try:
         yield from _curvature(limit_state, u, gradient, beta)
         yield from _other_regions(limit_state, u, beta)
+        yield from _thinness(limit_state, u, beta)
     except BudgetSpent:
         yield "The budget left no runs to check that the limit state is close to a plane."
 
@@ -39,6 +40,16 @@ def _curvature(limit_state: LimitState, u: Array, gradient: Array, beta: float) 
     if np.abs(ratios).max() > np.log(1.5):
         way = "high" if shifted > beta else "low"
         yield f"The limit state is strongly curved, so this Pf may be far too {way}. {_REMEDY}"
+
+
+def _thinness(limit_state: LimitState, u: Array, beta: float) -> Iterator[str]:
+    """Look behind the plane, at a depth that about a quarter of its probability lies beyond."""
+    length = float(np.linalg.norm(u))
+    if length < 1:
+        return
+    margin = limit_state.attempt(u[None] * (1 + 1.2 / length**2))[0]
+    if margin > 0 if beta > 0 else margin <= 0:
+        yield f"The region behind the design point is thin, so this Pf may be far off. {_REMEDY}"
 
 
 def _other_regions(limit_state: LimitState, u: Array, beta: float) -> Iterator[str]:

@@ -192,3 +192,11 @@ def test_too_few_iterations_are_said(method):
 def test_a_bad_option_is_refused_by_name(method, option):
     with pytest.raises(InputError, match=next(iter(option))):
         method(lambda X: 3 - X[:, 0], normals(1), **option)
+
+
+@pytest.mark.parametrize(("half_width", "thin"), [(0.05, True), (2.0, False)])
+def test_a_thin_failure_band_is_reported(half_width, thin):
+    inputs = Inputs({name: Normal(mean=0, std=1) for name in "ab"})
+    result = form(lambda X: np.abs(X[:, 0] - 3 - half_width) - half_width, inputs)
+    assert result.beta == pytest.approx(3, abs=0.01)
+    assert any("thin" in warning for warning in result.warnings) == thin
