@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from failprob._errors import FailprobWarning, InputError, suggest
+from failprob._errors import FailprobWarning, InputError, one_of
 from failprob._kriging._fit import BOUNDS, fit_posterior
 from failprob._kriging._kernels import KERNELS
 from failprob._kriging._posterior import Posterior
@@ -129,9 +129,7 @@ class GPRegressor(RegressorMixin, BaseEstimator):
 
     def _check_options(self) -> None:
         for name, choices in _CHOICES.items():
-            value = getattr(self, name)
-            if not isinstance(value, str) or value not in choices:
-                raise InputError(f"Unknown {name} {value!r}. {suggest(value, choices)}")
+            one_of(name, getattr(self, name), choices)
         noise = self.noise
         given = isinstance(noise, Real) and not isinstance(noise, bool)
         if not (0 <= float(noise) < np.inf if given else isinstance(noise, str) and noise == "fit"):

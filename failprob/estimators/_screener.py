@@ -13,7 +13,7 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from failprob._errors import FailprobWarning, InputError, suggest
+from failprob._errors import FailprobWarning, InputError, one_of
 from failprob._kriging._fit import fit_posterior
 from failprob._typing import Array
 from failprob.inputs._inputs import Inputs, require_inputs
@@ -128,8 +128,7 @@ class SobolScreener(SelectorMixin, BaseEstimator):
         whole = isinstance(self.k, Integral) and not isinstance(self.k, bool)
         if self.k is not None and not (whole and self.k >= 1):
             raise InputError(f"k must be a whole number of at least 1 or None, not {self.k!r}.")
-        if not isinstance(self.method, str) or self.method not in _METHODS:
-            raise InputError(f"Unknown method {self.method!r}. {suggest(self.method, _METHODS)}")
+        one_of("method", self.method, _METHODS)
 
     def _estimate(self, X: Array, y: Array) -> _Indices:
         marginals = self._marginals(X)

@@ -1,11 +1,14 @@
 """The one door through which every method calls the user's model."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 
 from failprob._errors import InputError, ModelError
 from failprob._typing import Array, Function
+
+Policy = Literal["stop", "fail", "skip"]
 
 # True is above zero, so the usual "True means failed" would be counted as safe.
 NOT_A_MARGIN = (

@@ -9,15 +9,15 @@ from typing import Any, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from failprob._errors import InputError, ModelError, suggest
+from failprob._errors import InputError, ModelError, one_of
 from failprob._typing import Array
-from failprob.models._counted import NOT_A_MARGIN
+from failprob.models._counted import NOT_A_MARGIN, Policy
 from failprob.models._runs._fingerprint import Fingerprint, title
 from failprob.models._runs._job import Job, Point, Settings
 from failprob.models._runs._journal import Journal, encode
 from failprob.models._runs._local import Processes
 from failprob.models._runs._python import users_code
-from failprob.models._runs._runner import Policy, Runner, count_workers
+from failprob.models._runs._runner import Runner, count_workers
 from failprob.models._runs._sources import Sources, absolute, files_under
 from failprob.models._values import one_run
 
@@ -206,10 +206,7 @@ class Solver:
 def _check(function: Any, n_workers: Any, client: Any, retries: Any, on_failure: Any) -> None:
     if not callable(function):
         raise InputError(f"A Solver needs a function of one point, not {function!r}.")
-    if on_failure not in get_args(Policy):
-        raise InputError(
-            f"Unknown on_failure {on_failure!r}. {suggest(on_failure, get_args(Policy))}"
-        )
+    one_of("on_failure", on_failure, get_args(Policy))
     if not isinstance(retries, numbers.Integral) or retries < 0:
         raise InputError(f"retries must be a whole number, 0 or more, not {retries!r}.")
     is_count = isinstance(n_workers, numbers.Integral) and (int(n_workers) > 0 or n_workers == -1)

@@ -48,6 +48,5 @@ def fit_dropped_effect(
 
 
 def _features(X: Array, inputs: Inputs, dropped: list[int], degree: int) -> Array:
-    Z = np.column_stack([m.to_u(x) for m, x in zip(inputs.marginals.values(), X.T, strict=True)])
-    Z = np.clip(np.nan_to_num(Z), -_FARTHEST, _FARTHEST)
+    Z = np.clip(np.nan_to_num(inputs._by_column("to_u", X)), -_FARTHEST, _FARTHEST)
     return Z if degree == 1 else np.hstack([Z, Z[:, dropped] ** 2 / np.sqrt(2)])

@@ -5,18 +5,24 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
-from failprob._errors import InputError, ModelError, suggest
+from failprob._errors import InputError, ModelError, one_of, suggest
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs._inputs import Inputs, require_inputs
 from failprob.pipelines._assessment import Assessment
 from failprob.pipelines._error_model import model_error
 from failprob.pipelines._margin import Coding, Margin, fit_noting
-from failprob.pipelines._surrogate import as_fitted, dropped_inputs, seeded_clone, steps_of
+from failprob.pipelines._surrogate import (
+    as_fitted,
+    clone_sharing,
+    dropped_inputs,
+    seeded_clone,
+    steps_of,
+)
 from failprob.reliability._limit_state import fraction, whole_number
 from failprob.reliability._registry import METHODS, run_method
 
@@ -160,18 +166,13 @@ class FailureProbability(MetaEstimatorMixin, BaseEstimator):
         return tags
 
     def __sklearn_clone__(self) -> Self:
-        # The model is shared: a copy would split its journal and its count of runs.
-        params = self.get_params(deep=False)
-        return type(self)(
-            **{name: v if name == "g" else clone(v, safe=False) for name, v in params.items()}
-        )
+        return clone_sharing(self, "g")
 
     def _check_options(self) -> None:
         usable = all(hasattr(self.surrogate, name) for name in ("fit", "predict", "get_params"))
         if not usable or isinstance(self.surrogate, type):
             raise InputError(f"surrogate must be an estimator, not {self.surrogate!r:.60}.")
-        if not isinstance(self.method, str) or self.method not in METHODS:
-            raise InputError(f"Unknown method {self.method!r}. {suggest(self.method, METHODS)}")
+        one_of("method", self.method, METHODS)
         if self.n_samples is not None:
             whole_number("n_samples", self.n_samples)
         if self.target_cov is not None:

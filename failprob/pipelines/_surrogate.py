@@ -96,3 +96,14 @@ def seeded_clone(model: Any, rng: np.random.Generator) -> Any:
     ]
     copy.set_params(**{name: draw_seed(rng) for name in sorted(unseeded)})
     return copy  # A FrozenEstimator's set_params returns nothing.
+
+
+def clone_sharing(estimator: Any, *shared: str) -> Any:
+    """Return an unfitted copy that shares these parameters with the original.
+
+    A deep copy of the model or of a callback would split its journal and its counters.
+    """
+    params = estimator.get_params(deep=False)
+    return type(estimator)(
+        **{name: v if name in shared else clone(v, safe=False) for name, v in params.items()}
+    )

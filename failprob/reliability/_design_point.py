@@ -25,7 +25,7 @@ class DesignPointSearch:
 
     def __init__(self, limit_state: LimitState, step: float, callback: Callback | None) -> None:
         self.limit_state = limit_state
-        self.factor = np.linalg.cholesky(limit_state.inputs.normal_correlation)
+        self.factor = limit_state.inputs._factor
         self._step, self._callback = step, callback
         self._history: list[Estimate] = []
         self._beta = math.nan

@@ -4,7 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from failprob._errors import InputError, suggest
+from failprob._errors import one_of
 from failprob._typing import Function
 from failprob.inputs._inputs import Inputs
 from failprob.reliability._amv import amv
@@ -27,7 +27,6 @@ METHODS: dict[str, Method] = {**SAMPLING_METHODS, "form": form, "amv": amv}
 
 def run_method(name: str, g: Function, inputs: Inputs, **options: Any) -> ReliabilityResult:
     """Run a method with those of the options that it has: FORM takes no `n_samples`, say."""
-    if not isinstance(name, str) or name not in METHODS:
-        raise InputError(f"Unknown reliability method {name!r}. {suggest(name, METHODS)}")
+    one_of("reliability method", name, METHODS)
     known = inspect.signature(METHODS[name]).parameters
     return METHODS[name](g, inputs, **{key: options[key] for key in options if key in known})

@@ -10,13 +10,12 @@ from failprob._typing import Array, Function
 from failprob.inputs._inputs import Inputs, require_inputs
 from failprob.sensitivity._by_name import counted
 from failprob.sensitivity._conditional import Copula, mean_of
-from failprob.sensitivity._failure_points import Margin, failure_points, resample, starting_spread
+from failprob.sensitivity._failure_points import Margin, failure_points, starting_spread
 from failprob.sensitivity._responses import count, others
 from failprob.sensitivity._result import Band, SensitivityResult, named
 
 _N_REPLICATES = 8
 _STEP = 1e-2
-_MAX_GRADIENTS = 2000
 
 
 def failure_importance(
@@ -82,14 +81,6 @@ def failure_importance(
         if varies.all()
         else ("The surrogate was not found to both fail and survive, so importance is undefined.",),
     )
-
-
-def importance_shares(g: Function, inputs: Inputs, U: Array, weights: Array) -> dict[str, float]:
-    """Return each input's share from failure points `U` (standard normal) and their weights."""
-    rows = resample(weights, min(len(U), _MAX_GRADIENTS))
-    copula = Copula.of(inputs)
-    shares = _shares(lambda Z: np.ravel(g(copula.to_x(Z))), copula.scores(U[rows]))
-    return dict(zip(inputs.names, shares.tolist(), strict=True))
 
 
 def _margins(surrogate: Any, inputs: Inputs) -> Any:

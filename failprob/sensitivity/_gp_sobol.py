@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from failprob._errors import InputError, suggest
+from failprob._errors import InputError, one_of
 from failprob._kriging._fit import fit_posterior
 from failprob._kriging._kernels import SQUARED_EXPONENTIAL
 from failprob._kriging._posterior import Posterior
@@ -137,8 +137,7 @@ def design(inputs: Inputs, n: int, half_width: float, rng: np.random.Generator) 
 def _check_options(half_width: object, trend: str, noise: object) -> None:
     if not isinstance(half_width, Real) or not 0 < float(half_width) <= 8:
         raise InputError(f"half_width must be above 0 and at most 8, not {half_width!r}.")
-    if trend not in _TRENDS:
-        raise InputError(f"Unknown trend {trend!r}. {suggest(trend, _TRENDS)}")
+    one_of("trend", trend, _TRENDS)
     if noise != "fit" and not (isinstance(noise, Real) and 0 <= float(noise) < np.inf):
         raise InputError(f"noise must be 'fit' or a standard deviation, not {noise!r}.")
 

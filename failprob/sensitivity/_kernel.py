@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from failprob._errors import InputError, suggest
+from failprob._errors import InputError, one_of
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array
 from failprob.inputs._inputs import Inputs, require_inputs
@@ -110,8 +110,7 @@ def kernel(
 
 
 def check_estimator(estimator: Any) -> None:
-    if estimator not in ESTIMATORS:
-        raise InputError(f"Unknown estimator {estimator!r}. {suggest(estimator, ESTIMATORS)}")
+    one_of("estimator", estimator, ESTIMATORS)
 
 
 def least_runs(d: int) -> int:

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from failprob.models._counted import Policy
+
 MAX_RETRIES = 100
 MAX_JOBS = 4096
 
@@ -49,7 +51,7 @@ class ExecutionSpec(_Keys):
     jobs: Annotated[int, BeforeValidator(_jobs), Field(ge=-1, le=MAX_JOBS)] | None = None
     scheduler: Text | None = None
     retries: int = Field(0, ge=0, le=MAX_RETRIES)
-    on_failure: Literal["stop", "fail", "skip"] = "stop"
+    on_failure: Policy = "stop"
     keep_folders: bool = False
 
 

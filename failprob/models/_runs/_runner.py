@@ -5,9 +5,10 @@ import uuid
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any
 
 from failprob._errors import ModelError
+from failprob.models._counted import Policy
 from failprob.models._runs._by_hand import HandJob, RunsNeeded
 from failprob.models._runs._cluster import count_threads, run_on_cluster
 from failprob.models._runs._identity import Identity
@@ -15,8 +16,6 @@ from failprob.models._runs._job import Job, Outcome, Point, Settings, attempt
 from failprob.models._runs._journal import Journal, Run, encode
 from failprob.models._runs._local import Processes, run_in_lanes
 from failprob.models._runs._worker import Parcel
-
-Policy = Literal["stop", "fail", "skip"]
 
 
 def count_workers(asked: int | None, client: Any) -> int:

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import r2_score
 
@@ -18,6 +18,7 @@ from failprob.pipelines._egra._conclusion import conclude
 from failprob.pipelines._egra._learner import Learner
 from failprob.pipelines._egra._options import Plan, read_options
 from failprob.pipelines._egra._system import combine
+from failprob.pipelines._surrogate import clone_sharing
 from failprob.reliability._result import Callback, Estimate, ReliabilityResult
 
 # Of runs that come in bulk, the last few are learnt one by one, as tests of the surrogate.
@@ -117,10 +118,7 @@ class EGRA(BaseEstimator):
         self.callback = callback
 
     def __sklearn_clone__(self) -> Self:
-        # A deep copy of the model or the callback would split its counters and its journal.
-        shared: dict[str, Any] = {"g": self.g, "callback": self.callback}
-        own = {k: v for k, v in self.get_params(deep=False).items() if k not in shared}
-        return type(self)(**shared, **clone(own, safe=False))
+        return clone_sharing(self, "g", "callback")
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_plan") and bool(self._learner.surrogates)

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, get_args
 
-from failprob._errors import InputError, suggest
+from failprob._errors import InputError, one_of
 from failprob._random import as_generator, draw_seed
 from failprob.estimators._gp import GPRegressor
 from failprob.inputs._inputs import require_inputs
+from failprob.models._counted import Policy
 from failprob.pipelines._egra._coordinates import Coordinates
 from failprob.pipelines._egra._default import DefaultLearner
 from failprob.pipelines._egra._learner import FEWEST_RUNS, Learner
@@ -18,11 +19,8 @@ from failprob.pipelines._egra._wrapped import Plain, Wrapped
 from failprob.pipelines._surrogate import final_step, has_std, seeded_clone
 from failprob.reliability._limit_state import fraction, whole_number
 
-_CHOICES = {
-    "preset": ("default", "published"),
-    "sampling": ("importance", "monte_carlo", "lhs"),
-    "on_failure": ("stop", "fail", "skip"),
-}
+_PRESETS = ("default", "published")
+_SAMPLING = ("importance", "monte_carlo", "lhs")
 _LARGEST_DESIGN = 2000
 
 
@@ -38,7 +36,7 @@ class Plan:
 def read_options(egra: Any) -> Plan:
     inputs = require_inputs(egra.inputs)
     d = len(inputs)
-    published = _choice("preset", egra.preset) == "published"
+    published = one_of("preset", egra.preset, _PRESETS) == "published"
     n_initial = _count(egra, "n_initial", FEWEST_RUNS)
     if (n_initial or published * (d + 1) * (d + 2) // 2) > _LARGEST_DESIGN:
         raise InputError(
@@ -54,6 +52,7 @@ def read_options(egra: Any) -> Plan:
         make_surrogate = partial(Plain, GPRegressor(), inputs, physical=region.physical)
     else:
         make_surrogate = partial(MarginGP, Coordinates(inputs))
+    policy = egra.on_failure or getattr(egra.g, "on_failure", "stop")
     learner = (PublishedLearner if published else DefaultLearner)(
         inputs,
         system=egra.system,
@@ -61,7 +60,7 @@ def read_options(egra: Any) -> Plan:
         region=region,
         n_initial=n_initial,
         tolerance=None if egra.tolerance is None else fraction("tolerance", egra.tolerance),
-        on_failure=_choice("on_failure", egra.on_failure or getattr(egra.g, "on_failure", "stop")),
+        on_failure=one_of("on_failure", policy, get_args(Policy)),
         seed=seed,
     )
     usual = len(learner.design) + 300 if published else 150 + 5 * max(0, d - 10)
@@ -70,15 +69,9 @@ def read_options(egra: Any) -> Plan:
         learner=learner,
         budget=_count(egra, "max_evaluations", FEWEST_RUNS) or max(usual, 2 * (n_initial or 0)),
         batch=_count(egra, "batch_size") or max(1, int(getattr(egra.g, "n_workers", 1))),
-        sampling=_choice("sampling", egra.sampling) if egra.sampling else usual_sampling,
+        sampling=one_of("sampling", egra.sampling, _SAMPLING) if egra.sampling else usual_sampling,
         n_samples=_count(egra, "n_samples", 100),
     )
-
-
-def _choice(name: str, value: Any) -> str:
-    if value not in _CHOICES[name]:
-        raise InputError(f"Unknown {name} {value!r}. {suggest(value, _CHOICES[name])}")
-    return value
 
 
 def _count(egra: Any, name: str, least: int = 1) -> int | None:

@@ -56,7 +56,7 @@ class Runs:
         return X, Y
 
     def to_u(self, X: Array) -> Array:
-        Z = np.clip(self._inputs._by_column("to_u", np.atleast_2d(X)), -_FARTHEST, _FARTHEST)
+        Z = np.clip(self._inputs._by_column("to_u", X), -_FARTHEST, _FARTHEST)
         return self._inputs._decorrelate(Z)
 
     def add(self, X: Array, Y: Array, n_design: int, rng: np.random.Generator) -> None:

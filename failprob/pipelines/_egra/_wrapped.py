@@ -13,7 +13,12 @@ from failprob.inputs._inputs import Inputs
 from failprob.pipelines._egra._acquisition import nearness
 from failprob.pipelines._egra._coordinates import Coordinates
 from failprob.pipelines._egra._margin_gp import MarginGP, rounded
-from failprob.pipelines._surrogate import dropped_inputs, final_features, final_step
+from failprob.pipelines._surrogate import (
+    dropped_inputs,
+    final_features,
+    final_step,
+    predict_with_std,
+)
 
 
 class Wrapped:
@@ -58,8 +63,8 @@ class Wrapped:
         return self._whole.to_margin(mean - without), self._whole.to_margin(std)
 
     def predict(self, U: Array) -> tuple[Array, Array]:
-        features = final_features(self.model, self._features(U))
-        mean, std = map(np.ravel, final_step(self.model).predict(features, return_std=True))
+        mean, std = predict_with_std(self.model, self._features(U))
+        assert std is not None
         if self.dropped:
             effect, effect_std = self._dropped_effect(U)
             mean, std = mean + effect, np.hypot(std, effect_std)
