@@ -1,0 +1,13 @@
+# As run by failprob 0.1.0. `failprob run` repeats it.
+name: cheap
+seed: 1
+study_dir: /tmp/project/study
+variables:
+  R: {dist: lognormal, mean: 300, cov: 0.1}
+  S: {dist: gumbel, mean: 200, std: 20}
+model:
+  - python: steps.py:margin
+    outputs: [g]
+response: g
+analysis: {method: sobol, n_samples: 32, sampling: sobol}
+execution: {retries: 0, on_failure: stop, keep_folders: false}
