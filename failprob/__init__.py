@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import Any
 
+from failprob import _legacy
+
 __version__ = "0.1.0"
 
 # Names load on first use, so that `failprob --help` does not wait for SciPy.
@@ -10,36 +12,38 @@ _HOMES = {
     "FailprobWarning": "_errors",
     "InputError": "_errors",
     "ModelError": "_errors",
-    "Beta": "inputs._families",
-    "Exponential": "inputs._families",
-    "Frechet": "inputs._families",
-    "Gamma": "inputs._families",
-    "Gumbel": "inputs._families",
-    "GumbelMin": "inputs._families",
-    "Lognormal": "inputs._families",
-    "Normal": "inputs._families",
-    "Triangular": "inputs._families",
-    "Uniform": "inputs._families",
-    "Weibull": "inputs._families",
-    "Truncated": "inputs._marginal",
-    "Inputs": "inputs._inputs",
-    "Solver": "models._solver",
-    "central_composite": "inputs._composite",
-    "ReliabilityResult": "reliability._result",
-    "GPRegressor": "estimators._gp",
-    "SobolScreener": "estimators._screener",
-    "FailureProbability": "pipelines._failure_probability",
-    "ResponseSurface": "io._response_surface",
-    "load_model": "io._model_file",
-    "save_model": "io._model_file",
-    "LimitStateClassifier": "estimators._classifier",
-    "PolynomialSurface": "estimators._polynomial",
+    "Beta": "inputs",
+    "Exponential": "inputs",
+    "Frechet": "inputs",
+    "Gamma": "inputs",
+    "Gumbel": "inputs",
+    "GumbelMin": "inputs",
+    "Lognormal": "inputs",
+    "Normal": "inputs",
+    "Triangular": "inputs",
+    "Uniform": "inputs",
+    "Weibull": "inputs",
+    "Truncated": "inputs",
+    "Inputs": "inputs",
+    "Solver": "models",
+    "central_composite": "inputs",
+    "ReliabilityResult": "reliability",
+    "GPRegressor": "estimators",
+    "SobolScreener": "estimators",
+    "FailureProbability": "pipelines",
+    "ResponseSurface": "io",
+    "load_model": "io",
+    "save_model": "io",
+    "LimitStateClassifier": "estimators",
+    "PolynomialSurface": "estimators",
     "run_study": "ui._run_study",
-    "EGRA": "pipelines._egra._estimator",
+    "EGRA": "pipelines",
 }
 _SUBPACKAGES = ("reliability", "sensitivity")
 
 __all__ = sorted(_HOMES)
+
+_legacy.install()
 
 
 def __getattr__(name: str) -> Any:

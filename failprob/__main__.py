@@ -1,6 +1,6 @@
 """`python -m failprob` is the `failprob` command."""
 
-from failprob.ui._cli import main
+from failprob.ui import main
 
 if __name__ == "__main__":
     main()

@@ -1,6 +1,6 @@
 """The errors and the warning that users meet."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from difflib import get_close_matches
 
 
@@ -25,10 +25,3 @@ def suggest(name: object, known: Iterable[str]) -> str:
         return f"Did you mean '{folded[close[0]]}'?"
     more = ", ..." if len(options) > 20 else ""
     return f"Choose from: {', '.join(options[:20])}{more}."
-
-
-def one_of(what: str, value: object, known: Collection[str]) -> str:
-    """Return `value` if it is among `known`, and otherwise refuse it with a suggestion."""
-    if not isinstance(value, str) or value not in known:
-        raise InputError(f"Unknown {what} {value!r}. {suggest(value, known)}")
-    return value

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from failprob import run_study
-from failprob.io._design_file import DEFAULTS, new_design
+from failprob.io._design_file import DESIGN_DEFAULTS, new_design
 from failprob.io._tables._write import write_table
 
 SEEDS = 10
@@ -39,7 +39,7 @@ PROBLEMS = {plate: 4, cantilever: 3, wave: 3, kink: 3}
 def interval(response, d, n, limit, seed):
     names = [f"u{j}" for j in range(d)]
     box = [(name, -HALF_WIDTH, HALF_WIDTH) for name in names]
-    U = np.array(new_design(box, n, **DEFAULTS | {"seed": seed}).points)
+    U = np.array(new_design(box, n, **DESIGN_DEFAULTS | {"seed": seed}).points)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_table(folder / "runs.csv", [*names, "y"], np.column_stack([U, response(U)]))

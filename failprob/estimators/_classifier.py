@@ -11,10 +11,10 @@ from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from failprob._errors import InputError
-from failprob._kriging._fit import standardisation
 from failprob._typing import Array
 from failprob.estimators._groups import deal_folds, row_groups
 from failprob.estimators._svm import Training, at_limit_state, cross_validate, train, tune
+from failprob.kriging import standardisation
 
 _FOLDS = 5
 _MAX_LEVELS = 21

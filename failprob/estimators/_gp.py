@@ -11,11 +11,10 @@ from scipy.spatial import KDTree
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from failprob._errors import FailprobWarning, InputError, one_of
-from failprob._kriging._fit import BOUNDS, fit_posterior
-from failprob._kriging._kernels import KERNELS
-from failprob._kriging._posterior import Posterior
+from failprob._checks import one_of
+from failprob._errors import FailprobWarning, InputError
 from failprob._typing import Array
+from failprob.kriging import BOUNDS, KERNELS, Posterior, fit_posterior
 
 MAX_ROWS = 10_000
 _CHOICES = {
@@ -115,6 +114,11 @@ class GPRegressor(RegressorMixin, BaseEstimator):
         if return_std:
             return self._posterior.predict_with_std(points)
         return self._posterior.predict(points)
+
+    @property
+    def posterior_(self) -> Posterior:
+        """The fitted GP as plain arrays, for the rest of failprob."""
+        return self._posterior
 
     def _adopt(self, posterior: Posterior) -> None:
         self._posterior = posterior

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -13,11 +13,12 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from failprob._errors import FailprobWarning, InputError, one_of
-from failprob._kriging._fit import fit_posterior
+from failprob._checks import one_of, whole_number
+from failprob._errors import FailprobWarning, InputError
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs, require_inputs
-from failprob.sensitivity import _exact, _pick_freeze
+from failprob.inputs import Inputs, require_inputs
+from failprob.kriging import fit_posterior
+from failprob.sensitivity import exact_total_indices, find_blocks, pick_freeze_total_indices
 
 _METHODS = ("auto", "pick_freeze", "gp")
 _GP_ROWS = 500
@@ -125,16 +126,15 @@ class SobolScreener(SelectorMixin, BaseEstimator):
     def _check_options(self) -> None:
         if not isinstance(self.threshold, Real) or not 0 <= float(self.threshold) <= 1:
             raise InputError(f"threshold must be from 0 to 1, not {self.threshold!r}.")
-        whole = isinstance(self.k, Integral) and not isinstance(self.k, bool)
-        if self.k is not None and not (whole and self.k >= 1):
-            raise InputError(f"k must be a whole number of at least 1 or None, not {self.k!r}.")
+        if self.k is not None:
+            whole_number("k", self.k)
         one_of("method", self.method, _METHODS)
 
     def _estimate(self, X: Array, y: Array) -> _Indices:
         marginals = self._marginals(X)
-        blocks = None if self.method == "gp" else _pick_freeze.find_blocks(X)
+        blocks = None if self.method == "gp" else find_blocks(X)
         if blocks is not None:
-            total = _pick_freeze.total_indices(y[blocks], X.shape[1])
+            total = pick_freeze_total_indices(y[blocks], X.shape[1])
             return _Indices("pick_freeze", total, lambda group: min(total[group].sum(), 1.0))
         if self.method == "pick_freeze":
             raise InputError(
@@ -175,13 +175,13 @@ def _from_gp(X: Array, y: Array, marginals: list[Any]) -> _Indices:
         doubt = "the runs miss the middle of their distributions (is X scaled, or in other units?)"
     elif (r2 := gp.r2(gp.loo_residuals)) < _LEAST_R2:
         doubt = f"a GP explains too little of the response (leave-one-out R2 {r2:.2f})"
-    total = _exact.total_indices(gp, marginals)
+    total = exact_total_indices(gp, marginals)
     if np.isnan(total).any():
         doubt = doubt or "the GP fitted to the runs is flat"
     return _Indices(
         "gp",
         total,
-        lambda group: _exact.total_indices(gp, marginals, [group])[0],
+        lambda group: exact_total_indices(gp, marginals, [group])[0],
         doubt,
     )
 

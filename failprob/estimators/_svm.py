@@ -10,9 +10,9 @@ from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import SVC
 
-from failprob._kriging._kernels import kernel_sum
 from failprob._typing import Array
 from failprob.estimators._groups import Labels
+from failprob.kriging import kernel_sum
 
 # Gamma times the number of inputs, smoothest first so that it wins a tie.
 _GAMMAS = (0.01, 0.05, 0.25, 1.0, 4.0)

@@ -1,1 +1,36 @@
 """Marginals, correlation, the x <-> u transform and designs of experiments."""
+
+from failprob.inputs._by_name import FAMILIES, marginal_from_spec
+from failprob.inputs._composite import central_composite
+from failprob.inputs._designs import (
+    MAX_ITERATIONS,
+    MAX_POINTS,
+    augment,
+    latin_hypercube,
+    max_correlation,
+    min_distance,
+)
+from failprob.inputs._families import (
+    Beta,
+    Exponential,
+    Frechet,
+    Gamma,
+    Gumbel,
+    GumbelMin,
+    Lognormal,
+    Normal,
+    Triangular,
+    Uniform,
+    Weibull,
+)
+from failprob.inputs._inputs import (
+    Inputs,
+    as_points,
+    box_design,
+    decorrelate,
+    normal_scores,
+    require_inputs,
+)
+from failprob.inputs._marginal import Marginal, Truncated, ordered
+from failprob.inputs._nataf import pearson_matrix
+from failprob.inputs._sampling import unit_points

@@ -5,9 +5,10 @@ from typing import Any
 
 from scipy import stats
 
+from failprob._checks import number
 from failprob._errors import InputError, suggest
 from failprob.inputs import _families
-from failprob.inputs._marginal import Marginal, SciPyMarginal, Truncated, number
+from failprob.inputs._marginal import Marginal, SciPyMarginal, Truncated
 
 FAMILIES: dict[str, type[_families.Family]] = {
     "normal": _families.Normal,

@@ -9,9 +9,10 @@ from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import gammaln
 
+from failprob._checks import number
 from failprob._errors import InputError, suggest
 from failprob._typing import Array
-from failprob.inputs._marginal import SciPyMarginal, number, ordered
+from failprob.inputs._marginal import SciPyMarginal, ordered
 
 _MOMENTS = ("mean", "std", "cov")
 

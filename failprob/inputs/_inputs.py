@@ -1,7 +1,6 @@
 """The joint distribution of a model's inputs."""
 
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from scipy.linalg import solve_triangular
 from scipy.sparse import issparse
 from scipy.special import ndtri
 
+from failprob._checks import whole_number
 from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array
@@ -54,7 +54,7 @@ class Inputs:
         self.correlation = pearson_matrix(correlation, self.names)
         self.normal_correlation = normal_correlation(self.marginals, self.correlation)
         self.independent = not np.any(np.triu(self.correlation, 1))
-        self._factor = np.linalg.cholesky(self.normal_correlation)
+        self._factor: Array = np.linalg.cholesky(self.normal_correlation).astype(float)
         self.mean, self.std = np.array([_moments(m) for m in self.marginals.values()]).T.copy()
 
     def __len__(self) -> int:
@@ -67,53 +67,31 @@ class Inputs:
         ]
         return f"Inputs({self.marginals!r}{f', correlation={pairs!r}' if pairs else ''})"
 
-    def _as_array(self, X: Any) -> Array:
-        """Return points as floats in this column order. A DataFrame is matched by name."""
-        if hasattr(X, "columns") and any(isinstance(name, str) for name in X.columns):
-            missing = [name for name in self.names if name not in X.columns]
-            if missing:
-                raise InputError(f"The table has no column for: {', '.join(missing)}.")
-            X = X[list(self.names)]
-        if issparse(X):
-            raise InputError("The points are a sparse matrix; give a dense array.")
-        try:
-            if np.iscomplexobj(np.asarray(X)):
-                raise ValueError("Complex data not supported.")
-            points = np.asarray(X, dtype=float)
-        except (TypeError, ValueError) as error:
-            raise InputError(f"The points are not all numbers: {error}") from None
-        if points.ndim not in (1, 2) or points.shape[-1] != len(self):
-            raise InputError(f"Points must have shape (n, {len(self)}), not {points.shape}.")
-        return points
-
     def to_x(self, U: ArrayLike) -> Array:
         """Map independent standard normal points, `(n, d)` or `(d,)`, to physical units."""
-        Z = self._as_array(U)
+        Z = as_points(self, U)
         return self._by_column("to_x", Z if self.independent else Z @ self._factor.T)
 
     def to_u(self, X: ArrayLike) -> Array:
         """Map physical points, `(n, d)` or `(d,)`, to independent standard normal ones."""
-        return self._decorrelate(self._by_column("to_u", self._as_array(X)))
+        return decorrelate(self, self._by_column("to_u", as_points(self, X)))
 
     def logpdf(self, X: ArrayLike) -> Array:
         """Return the logarithm of the joint density at physical points."""
-        X = self._as_array(X)
+        X = as_points(self, X)
         total = self._by_column("logpdf", X).sum(axis=-1)
         if self.independent:
             return total
         Z = np.clip(self._by_column("to_u", X), -38, 38)
-        copula = (Z**2 - self._decorrelate(Z) ** 2).sum(axis=-1) / 2
+        copula = (Z**2 - decorrelate(self, Z) ** 2).sum(axis=-1) / 2
         return total + copula - np.log(np.diag(self._factor)).sum()
 
     def sample(
         self, n_samples: int, *, method: str = "random", random_state: RandomState = None
     ) -> Array:
         """Return `(n_samples, d)` physical points by "random", "lhs" or "sobol" sampling."""
-        if not isinstance(n_samples, Integral) or n_samples < 1:
-            raise InputError(f"n_samples must be a whole number of at least 1, not {n_samples!r}.")
-        return self.to_x(
-            ndtri(unit_points(int(n_samples), len(self), method, as_generator(random_state)))
-        )
+        n, rng = whole_number("n_samples", n_samples), as_generator(random_state)
+        return self.to_x(ndtri(unit_points(n, len(self), method, rng)))
 
     def _by_column(self, method: str, points: Array) -> Array:
         result = np.empty(points.shape)
@@ -121,10 +99,47 @@ class Inputs:
             result[..., j] = getattr(marginal, method)(points[..., j])
         return result
 
-    def _decorrelate(self, Z: Array) -> Array:
-        if self.independent:
-            return Z
-        return solve_triangular(self._factor, Z.T, lower=True, check_finite=False).T
+    @property
+    def cholesky(self) -> Array:
+        """The lower factor L of `normal_correlation`: the normal scores are z = L u."""
+        return self._factor
+
+
+def as_points(inputs: Inputs, X: Any) -> Array:
+    """Return points as floats in the order of the inputs. A DataFrame is matched by name."""
+    if hasattr(X, "columns") and any(isinstance(name, str) for name in X.columns):
+        missing = [name for name in inputs.names if name not in X.columns]
+        if missing:
+            raise InputError(f"The table has no column for: {', '.join(missing)}.")
+        X = X[list(inputs.names)]
+    if issparse(X):
+        raise InputError("The points are a sparse matrix; give a dense array.")
+    try:
+        if np.iscomplexobj(np.asarray(X)):
+            raise ValueError("Complex data not supported.")
+        points = np.asarray(X, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"The points are not all numbers: {error}") from None
+    if points.ndim not in (1, 2) or points.shape[-1] != len(inputs):
+        raise InputError(f"Points must have shape (n, {len(inputs)}), not {points.shape}.")
+    return points
+
+
+def normal_scores(inputs: Inputs, X: Array) -> Array:
+    """Return z, each input's own standard normal variable. These are still correlated."""
+    return inputs._by_column("to_u", X)
+
+
+def decorrelate(inputs: Inputs, Z: Array) -> Array:
+    """Return the independent standard normal points that have these normal scores."""
+    if inputs.independent:
+        return Z
+    return solve_triangular(inputs.cholesky, Z.T, lower=True, check_finite=False).T
+
+
+def box_design(inputs: Inputs, n: int, half_width: float, rng: np.random.Generator) -> Array:
+    """Return a Latin hypercube that is uniform on u = +-half_width, in physical units."""
+    return inputs.to_x(half_width * (2 * unit_points(n, len(inputs), "lhs", rng) - 1))
 
 
 def require_inputs(inputs: object) -> Inputs:

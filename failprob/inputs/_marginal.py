@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy import stats
 from scipy.optimize import elementwise
 from scipy.special import ndtr, ndtri, roots_hermitenorm
 
+from failprob._checks import number
 from failprob._errors import InputError
 from failprob._typing import Array
 
@@ -35,13 +35,6 @@ class Marginal(ABC):
     @abstractmethod
     def logpdf(self, x: ArrayLike) -> Array:
         """Return the logarithm of the density."""
-
-
-def number(name: str, value: object) -> float:
-    """Return `value` as a finite float, or say which parameter is not one."""
-    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300:  # type: ignore[operator]
-        return float(value)
-    raise InputError(f"{name} must be a finite number, not {value!r:.60}.")
 
 
 def ordered(lower: float, upper: float) -> tuple[float, float]:

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
+from failprob._checks import number
 from failprob._errors import InputError, suggest
 from failprob._typing import Array
 from failprob.inputs._families import Normal
-from failprob.inputs._marginal import Marginal, normal_quadrature, number
+from failprob.inputs._marginal import Marginal, normal_quadrature
 
 
 def pearson_matrix(correlation: Any, names: tuple[str, ...]) -> Array:

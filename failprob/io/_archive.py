@@ -12,7 +12,7 @@ from failprob._errors import InputError
 from failprob._typing import Array
 
 HEADER = "model.json"
-MAX_BYTES = 1_000_000_000
+MAX_MODEL_BYTES = 1_000_000_000
 _MAX_HEADER_BYTES = 10_000_000
 _FLOAT = np.dtype("<f8")
 
@@ -39,7 +39,7 @@ def read_header(archive: zipfile.ZipFile) -> bytes:
     if HEADER not in archive.namelist():
         raise InputError("this is not a failprob model file.")
     if (
-        sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES
+        sum(entry.file_size for entry in archive.infolist()) > MAX_MODEL_BYTES
         or archive.getinfo(HEADER).file_size > _MAX_HEADER_BYTES
     ):
         raise InputError("unpacked, it is past the size limit for a model file.")

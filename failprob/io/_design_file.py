@@ -11,15 +11,14 @@ from pydantic import BaseModel, Field, FiniteFloat, NonNegativeInt, model_valida
 
 from failprob._errors import InputError
 from failprob._typing import Array
-from failprob.inputs import _designs
-from failprob.inputs._inputs import Inputs
-from failprob.io._tables._format import MAX_BYTES
+from failprob.inputs import Inputs, augment, latin_hypercube, max_correlation, min_distance
+from failprob.io._tables._format import MAX_TABLE_BYTES
 from failprob.io._tables._read import read_bytes
 from failprob.io._versions import parse_header
 
 VERSION = 1
-SUFFIX = ".design.json"
-DEFAULTS: dict[str, Any] = {"seed": 0, "iterations": 100, "reduce_correlation": False}
+DESIGN_SUFFIX = ".design.json"
+DESIGN_DEFAULTS: dict[str, Any] = {"seed": 0, "iterations": 100, "reduce_correlation": False}
 
 Bounds = Sequence[tuple[str, float, float]]
 
@@ -64,8 +63,8 @@ class Design(BaseModel):
     def quality(self) -> dict[str, float]:
         unit = self.unit_points()
         return {
-            "min_distance": _designs.min_distance(unit),
-            "max_correlation": _designs.max_correlation(unit),
+            "min_distance": min_distance(unit),
+            "max_correlation": max_correlation(unit),
         }
 
     def to_json(self) -> str:
@@ -77,7 +76,7 @@ def new_design(
 ) -> Design:
     _check_bounds(bounds)
     variables = [Variable(name=name, lower=lower, upper=upper) for name, lower, upper in bounds]
-    unit = _designs.latin_hypercube(
+    unit = latin_hypercube(
         n_samples,
         len(variables),
         iterations=iterations,
@@ -94,7 +93,7 @@ def augmented(design: Design, changes: Mapping[str, Any] | None = None) -> Desig
     """Double a design, keeping its points first, and its last settings but for `changes`."""
     n = len(design.points)
     stage = design.stages[-1].model_copy(update={**(changes or {}), "n_samples": 2 * n})
-    unit = _designs.augment(
+    unit = augment(
         design.unit_points(),
         iterations=stage.iterations,
         reduce_correlation=stage.reduce_correlation,
@@ -120,7 +119,7 @@ def bounds_of(inputs: Inputs, half_width: float) -> Bounds:
 
 
 def load_design(path: str | os.PathLike[str]) -> Design:
-    return parse_design(read_bytes(path, MAX_BYTES), str(path))
+    return parse_design(read_bytes(path, MAX_TABLE_BYTES), str(path))
 
 
 def parse_design(content: bytes, source: str) -> Design:

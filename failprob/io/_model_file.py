@@ -17,8 +17,7 @@ from failprob import __version__
 from failprob._atomic import atomic_write
 from failprob._errors import InputError
 from failprob._results import jsonable
-from failprob.estimators._gp import GPRegressor, from_posterior
-from failprob.estimators._polynomial import PolynomialSurface, from_surface
+from failprob.estimators import GPRegressor, PolynomialSurface, from_posterior, from_surface
 from failprob.io import _archive, _model_state
 from failprob.io._model_state import GPState, PolynomialState
 from failprob.io._response_surface import ResponseSurface, as_surface
@@ -26,7 +25,7 @@ from failprob.io._tables._read import read_bytes
 from failprob.io._versions import parse_header
 
 VERSION = 1
-SUFFIX = ".fpm"
+MODEL_SUFFIX = ".fpm"
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, TokenError, EOFError, OSError),
     *(KeyError, ValueError, TypeError, RuntimeError, OverflowError, SyntaxError),
@@ -84,13 +83,13 @@ def load_model(path: str | os.PathLike[str]) -> ResponseSurface:
     Raises `InputError` for a file that is cut short, foreign or from a newer release.
     See `save_model` for an example.
     """
-    return parse_model(read_bytes(path, _archive.MAX_BYTES), str(path))
+    return parse_model(read_bytes(path, _archive.MAX_MODEL_BYTES), str(path))
 
 
 def model_bytes(surface: ResponseSurface) -> bytes:
     estimator = surface.estimator
     state, arrays = (
-        _model_state.store_gp(estimator._posterior)
+        _model_state.store_gp(estimator.posterior_)
         if isinstance(estimator, GPRegressor)
         else _model_state.store_polynomial(estimator.surface_)
     )
@@ -127,7 +126,7 @@ def parse_model(content: bytes, source: str) -> ResponseSurface:
 
 
 def _check_outside(content: bytes, source: str) -> None:
-    if len(content) > _archive.MAX_BYTES:
+    if len(content) > _archive.MAX_MODEL_BYTES:
         raise InputError("it is past the size limit for a model file.")
     if content.startswith(b"PK\x03\x04"):
         return

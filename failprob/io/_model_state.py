@@ -10,10 +10,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BaseModel, Field, FiniteFloat, NonNegativeInt
 
-from failprob._kriging._posterior import Posterior
 from failprob._typing import Array
-from failprob.estimators._gp import MAX_ROWS
-from failprob.estimators._polynomial import Surface
+from failprob.estimators import MAX_ROWS, Surface
+from failprob.kriging import Posterior
 
 Reader = Callable[..., Array]
 _Positive = Annotated[FiniteFloat, Field(gt=0)]

@@ -11,8 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from failprob._errors import InputError
 from failprob._typing import Array
-from failprob.estimators._gp import GPRegressor
-from failprob.estimators._polynomial import PolynomialSurface
+from failprob.estimators import GPRegressor, PolynomialSurface
 
 _BLOCK = 2048
 
@@ -45,7 +44,7 @@ class ResponseSurface:
         """
         points = self._points(X)
         if isinstance(self.estimator, GPRegressor):
-            posterior = self.estimator._posterior
+            posterior = self.estimator.posterior_
             return posterior.predict_with_std(points) if return_std else posterior.predict(points)
         mean = self.estimator.surface_.predict(points)
         if not return_std:
@@ -109,7 +108,7 @@ def as_surface(
             f"not {names} and '{response}'."
         )
     if isinstance(model, GPRegressor):
-        return ResponseSurface(model, names, response, model._posterior.X, model._posterior.y)
+        return ResponseSurface(model, names, response, model.posterior_.X, model.posterior_.y)
     return ResponseSurface(model, names, response, _training_inputs(model, X), model.surface_.y)
 
 

@@ -1,6 +1,5 @@
 """A Python user's expensive function, with the journal and the workers that a study has."""
 
-import numbers
 import os
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -9,7 +8,8 @@ from typing import Any, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from failprob._errors import InputError, ModelError, one_of
+from failprob._checks import one_of, whole_number
+from failprob._errors import InputError, ModelError
 from failprob._typing import Array
 from failprob.models._counted import NOT_A_MARGIN, Policy
 from failprob.models._runs._fingerprint import Fingerprint, title
@@ -207,10 +207,8 @@ def _check(function: Any, n_workers: Any, client: Any, retries: Any, on_failure:
     if not callable(function):
         raise InputError(f"A Solver needs a function of one point, not {function!r}.")
     one_of("on_failure", on_failure, get_args(Policy))
-    if not isinstance(retries, numbers.Integral) or retries < 0:
-        raise InputError(f"retries must be a whole number, 0 or more, not {retries!r}.")
-    is_count = isinstance(n_workers, numbers.Integral) and (int(n_workers) > 0 or n_workers == -1)
-    if n_workers is not None and not is_count:
-        raise InputError(f"n_workers must be 1 or more, or -1 for every core, not {n_workers!r}.")
+    whole_number("retries", retries, 0)
+    if n_workers not in (None, -1):
+        whole_number("n_workers (or -1 for every core)", n_workers)
     if client is not None and not hasattr(client, "nthreads"):
         raise InputError(f"client must be a distributed.Client, not {client!r}.")

@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs
 from failprob.pipelines._check import plan_check
 from failprob.pipelines._error_model import ErrorModel, Field
 from failprob.pipelines._interval import failed_run_shares, with_surrogate_error
-from failprob.reliability._result import Estimate, ReliabilityResult
+from failprob.reliability import Estimate, ReliabilityResult
 
 _WIDE = 2.0
 _FEW_LEVELS = 5

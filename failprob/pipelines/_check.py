@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.special import stdtr
 
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs
 from failprob.pipelines._error_model import ErrorModel
 from failprob.pipelines._interval import Cloud, pessimistic
 

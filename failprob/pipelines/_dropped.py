@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.linear_model import RidgeCV
 
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs, normal_scores
 
 _FARTHEST = 8.0
 
@@ -48,5 +48,5 @@ def fit_dropped_effect(
 
 
 def _features(X: Array, inputs: Inputs, dropped: list[int], degree: int) -> Array:
-    Z = np.clip(np.nan_to_num(inputs._by_column("to_u", X)), -_FARTHEST, _FARTHEST)
+    Z = np.clip(np.nan_to_num(normal_scores(inputs, X)), -_FARTHEST, _FARTHEST)
     return Z if degree == 1 else np.hstack([Z, Z[:, dropped] ** 2 / np.sqrt(2)])

@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from failprob._kriging._posterior import Posterior
 from failprob._typing import Array
-from failprob.estimators._gp import GPRegressor
-from failprob.inputs._inputs import Inputs
+from failprob.estimators import GPRegressor
+from failprob.inputs import Inputs
+from failprob.kriging import Posterior
 from failprob.pipelines._dropped import fit_dropped_effect
 from failprob.pipelines._margin import Margin
 from failprob.pipelines._resampling import Refits, refit_folds
@@ -64,7 +64,7 @@ def model_error(
     """Return the error of a surrogate fitted to X and y: a GP's posterior, or else resampled."""
     coding, last = margin.coding, final_step(margin.model)
     if isinstance(last, GPRegressor):
-        return _regression_error(margin, X, y, last._posterior, inputs, dropped)
+        return _regression_error(margin, X, y, last.posterior_, inputs, dropped)
     refits = refit_folds(margin, X, coding.targets(y), n_resamples, rng)
     if refits is None:
         return ErrorModel(margin, _reach(margin, 1.96, 0.0) if has_std(margin.model) else None)

@@ -9,10 +9,11 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 
-from failprob._errors import InputError, ModelError, one_of, suggest
+from failprob._checks import fraction, one_of, whole_number
+from failprob._errors import InputError, ModelError, suggest
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
-from failprob.inputs._inputs import Inputs, require_inputs
+from failprob.inputs import Inputs, require_inputs
 from failprob.pipelines._assessment import Assessment
 from failprob.pipelines._error_model import model_error
 from failprob.pipelines._margin import Coding, Margin, fit_noting
@@ -23,8 +24,7 @@ from failprob.pipelines._surrogate import (
     seeded_clone,
     steps_of,
 )
-from failprob.reliability._limit_state import fraction, whole_number
-from failprob.reliability._registry import METHODS, run_method
+from failprob.reliability import METHODS, run_method
 
 _SAMPLES = 100_000
 
@@ -110,7 +110,7 @@ class FailureProbability(MetaEstimatorMixin, BaseEstimator):
 
         A DataFrame's columns are matched to the inputs by name.
         """
-        self._check_options()
+        check_options(self)
         rng, policy = as_generator(self.random_state), getattr(self.g, "on_failure", "stop")
         table, values, crashed = self._read(X, y, policy)
         inputs = self._distributions(table)
@@ -151,6 +151,11 @@ class FailureProbability(MetaEstimatorMixin, BaseEstimator):
         return self.surrogate_.score(features, np.asarray(y) <= 0 if labelled else y)
 
     @property
+    def margin_(self) -> Margin:
+        """The surrogate as a function that is <= 0 at failure, for the rest of failprob."""
+        return self._margin
+
+    @property
     def classes_(self) -> NDArray[Any]:
         """A classifier's labels."""
         return self.surrogate_.classes_
@@ -167,22 +172,6 @@ class FailureProbability(MetaEstimatorMixin, BaseEstimator):
 
     def __sklearn_clone__(self) -> Self:
         return clone_sharing(self, "g")
-
-    def _check_options(self) -> None:
-        usable = all(hasattr(self.surrogate, name) for name in ("fit", "predict", "get_params"))
-        if not usable or isinstance(self.surrogate, type):
-            raise InputError(f"surrogate must be an estimator, not {self.surrogate!r:.60}.")
-        one_of("method", self.method, METHODS)
-        if self.n_samples is not None:
-            whole_number("n_samples", self.n_samples)
-        if self.target_cov is not None:
-            fraction("target_cov", self.target_cov)
-        if whole_number("n_resamples", self.n_resamples, 0) in (1, 2):
-            raise InputError(f"n_resamples must be 0 or at least 3, not {self.n_resamples}.")
-        if whole_number("n_check", self.n_check, 0) and not callable(self.g):
-            raise InputError("n_check needs the true model: give g.")
-        if self.n_check and self.method in ("form", "amv"):
-            raise InputError(f"n_check needs a sampling method, not {self.method!r}.")
 
     def _read(self, X: Any, y: Any, policy: str) -> tuple[Array, NDArray[Any], NDArray[np.bool_]]:
         """Return all points, the values of those that have one, and which have none."""
@@ -231,3 +220,21 @@ class FailureProbability(MetaEstimatorMixin, BaseEstimator):
             f"Screening dropped {names}{share}. The interval allows for the effect seen in the "
             "runs, but an input that matters only further out in its tail would raise Pf unseen."
         ]
+
+
+def check_options(model: FailureProbability) -> None:
+    """Refuse bad options, which costs no solver run."""
+    usable = all(hasattr(model.surrogate, name) for name in ("fit", "predict", "get_params"))
+    if not usable or isinstance(model.surrogate, type):
+        raise InputError(f"surrogate must be an estimator, not {model.surrogate!r:.60}.")
+    one_of("method", model.method, METHODS)
+    if model.n_samples is not None:
+        whole_number("n_samples", model.n_samples)
+    if model.target_cov is not None:
+        fraction("target_cov", model.target_cov)
+    if whole_number("n_resamples", model.n_resamples, 0) in (1, 2):
+        raise InputError(f"n_resamples must be 0 or at least 3, not {model.n_resamples}.")
+    if whole_number("n_check", model.n_check, 0) and not callable(model.g):
+        raise InputError("n_check needs the true model: give g.")
+    if model.n_check and model.method in ("form", "amv"):
+        raise InputError(f"n_check needs a sampling method, not {model.method!r}.")

@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 from sklearn.metrics import pairwise_distances_argmin
 
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs
 from failprob.pipelines._error_model import ErrorModel, Field
 from failprob.pipelines._resampling import jackknife_factor
-from failprob.reliability._search import weighted_sample
-from failprob.reliability._tally import binomial_interval
+from failprob.reliability import binomial_interval, weighted_sample
 
 _POINTS = 20_000
 

@@ -11,8 +11,8 @@ from sklearn.base import is_classifier
 
 from failprob._errors import FailprobWarning, InputError, ModelError
 from failprob._typing import Array, Function
-from failprob.estimators._classifier import LimitStateClassifier, require_both_sides, two_classes
-from failprob.models._counted import CountedModel
+from failprob.estimators import LimitStateClassifier, require_both_sides, two_classes
+from failprob.models import CountedModel
 from failprob.pipelines._surrogate import as_fitted
 
 _TINY = 1e-300

@@ -12,10 +12,14 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 
 from failprob._typing import Array
-from failprob.estimators._classifier import LimitStateClassifier
-from failprob.estimators._groups import Labels, deal_folds, row_groups
-from failprob.estimators._polynomial import UnderdeterminedWarning
-from failprob.estimators._screener import SobolScreener
+from failprob.estimators import (
+    Labels,
+    LimitStateClassifier,
+    SobolScreener,
+    UnderdeterminedWarning,
+    deal_folds,
+    row_groups,
+)
 from failprob.pipelines._margin import Margin
 from failprob.pipelines._surrogate import final_step
 

@@ -5,10 +5,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from failprob._checks import fraction, whole_number
 from failprob._typing import Array, Function
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs
 from failprob.reliability._design_point import DesignPointSearch, Stalled
-from failprob.reliability._limit_state import LimitState, fraction, whole_number
+from failprob.reliability._limit_state import LimitState
 from failprob.reliability._result import Callback, ReliabilityResult
 
 _LONGEST_MOVE = 4.0

@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from failprob._errors import ModelError
 from failprob._typing import Array
-from failprob.models._counted import describe_point
+from failprob.models import describe_point
 from failprob.reliability._limit_state import BudgetSpent, LimitState
 from failprob.reliability._probes import probe
 from failprob.reliability._result import Callback, Estimate, ReliabilityResult
@@ -25,7 +25,7 @@ class DesignPointSearch:
 
     def __init__(self, limit_state: LimitState, step: float, callback: Callback | None) -> None:
         self.limit_state = limit_state
-        self.factor = limit_state.inputs._factor
+        self.factor = limit_state.inputs.cholesky
         self._step, self._callback = step, callback
         self._history: list[Estimate] = []
         self._beta = math.nan

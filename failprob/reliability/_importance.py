@@ -2,7 +2,7 @@
 
 from failprob._random import RandomState, as_generator
 from failprob._typing import Function
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs
 from failprob.reliability._limit_state import LimitState
 from failprob.reliability._result import Callback, ReliabilityResult
 from failprob.reliability._search import Search

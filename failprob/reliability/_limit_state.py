@@ -1,33 +1,18 @@
 """The user's model as a function of standard normal points, with its budget of runs."""
 
 import math
-from numbers import Integral, Real
 
 import numpy as np
 
-from failprob._errors import InputError, ModelError
+from failprob._checks import whole_number
+from failprob._errors import ModelError
 from failprob._typing import Array, Function
-from failprob.inputs._inputs import Inputs, require_inputs
-from failprob.models._counted import CountedModel
+from failprob.inputs import Inputs, require_inputs
+from failprob.models import CountedModel
 
 
 class BudgetSpent(Exception):
     """The next runs would pass `max_evaluations`."""
-
-
-def whole_number(name: str, value: object, least: int = 1) -> int:
-    """Return a count, taking a float such as 1e6 too."""
-    whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
-    if not whole or isinstance(value, bool) or value < least:  # type: ignore[operator]
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r:.60}.")
-    return int(value)  # type: ignore[call-overload]
-
-
-def fraction(name: str, value: object) -> float:
-    """Return a number strictly between 0 and 1."""
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise InputError(f"{name} must be a number between 0 and 1, not {value!r:.60}.")
-    return float(value)
 
 
 class LimitState:

@@ -5,8 +5,7 @@ from scipy.special import ndtri
 
 from failprob._random import RandomState, as_generator
 from failprob._typing import Function
-from failprob.inputs._inputs import Inputs
-from failprob.inputs._sampling import unit_points
+from failprob.inputs import Inputs, unit_points
 from failprob.reliability._limit_state import LimitState
 from failprob.reliability._result import Callback, ReliabilityResult
 from failprob.reliability._session import Session

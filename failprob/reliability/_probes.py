@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from failprob._typing import Array
-from failprob.models._counted import describe_point
+from failprob.models import describe_point
 from failprob.reliability._limit_state import BudgetSpent, LimitState
 
 _REMEDY = "Use a sampling method or EGRA."

@@ -4,9 +4,9 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
-from failprob._errors import one_of
+from failprob._checks import one_of
 from failprob._typing import Function
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs
 from failprob.reliability._amv import amv
 from failprob.reliability._form import form
 from failprob.reliability._importance import importance

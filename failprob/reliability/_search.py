@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from failprob._typing import Array, Function
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs
 from failprob.reliability._limit_state import BudgetSpent, LimitState
 from failprob.reliability._mixture import Mixture, fit_mixture
 from failprob.reliability._tally import binomial_interval

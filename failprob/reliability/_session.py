@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.special import ndtri
 
+from failprob._checks import fraction, whole_number
 from failprob._errors import ModelError
 from failprob._typing import Array
-from failprob.reliability._limit_state import LimitState, fraction, whole_number
+from failprob.reliability._limit_state import LimitState
 from failprob.reliability._result import Callback, Estimate, ReliabilityResult
 from failprob.reliability._shares import Shares
 from failprob.reliability._tally import Tally

@@ -3,7 +3,7 @@
 import numpy as np
 
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs
 
 
 class Shares:
@@ -20,7 +20,7 @@ class Shares:
         self._to_scores = None
         self._variance = np.ones(len(inputs))
         if not inputs.independent:
-            self._to_scores = np.linalg.inv(inputs._factor)
+            self._to_scores = np.linalg.inv(inputs.cholesky)
             self._variance = (self._to_scores**2).sum(axis=0)
         self._sums = np.zeros((2, len(inputs)))
         self._weight = self._squared_weight = 0.0

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from failprob._checks import fraction
 from failprob._errors import ModelError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
-from failprob.inputs._inputs import Inputs
-from failprob.reliability._limit_state import BudgetSpent, LimitState, fraction
+from failprob.inputs import Inputs
+from failprob.reliability._limit_state import BudgetSpent, LimitState
 from failprob.reliability._result import Callback, ReliabilityResult
 from failprob.reliability._search import Search
 from failprob.reliability._session import Session

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from failprob._errors import InputError
 from failprob._typing import Array
-from failprob.models._counted import CountedModel
+from failprob.models import CountedModel
 
 
 class Predictor(Protocol):

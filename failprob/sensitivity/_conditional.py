@@ -8,8 +8,7 @@ from scipy import stats
 from scipy.special import ndtri
 
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs
-from failprob.inputs._sampling import unit_points
+from failprob.inputs import Inputs, unit_points
 from failprob.sensitivity._responses import Subset, others
 from failprob.sensitivity._result import Band
 

@@ -9,9 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import LinAlgError, cholesky, lapack, solve_triangular
 
-from failprob._kriging._blocks import for_blocks
-from failprob._kriging._posterior import Posterior
 from failprob._typing import Array
+from failprob.kriging import Posterior, for_blocks
 from failprob.sensitivity._result import Mask
 
 _OWN_FITS = 6

@@ -11,9 +11,9 @@ from functools import cache
 import numpy as np
 from scipy.linalg import qr
 
-from failprob._kriging._posterior import Posterior
 from failprob._typing import Array
-from failprob.inputs._sampling import unit_points
+from failprob.inputs import unit_points
+from failprob.kriging import Posterior
 from failprob.sensitivity._emulator import Emulator
 from failprob.sensitivity._integrals import Measure, Quadrature, integrals
 from failprob.sensitivity._responses import Subset, others

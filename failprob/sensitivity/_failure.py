@@ -7,7 +7,7 @@ import numpy as np
 from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
-from failprob.inputs._inputs import Inputs, require_inputs
+from failprob.inputs import Inputs, require_inputs
 from failprob.sensitivity._by_name import counted
 from failprob.sensitivity._conditional import Copula, mean_of
 from failprob.sensitivity._failure_points import Margin, failure_points, starting_spread
@@ -88,8 +88,8 @@ def _margins(surrogate: Any, inputs: Inputs) -> Any:
         return surrogate
     # FailureProbability knows which label is failure. Its margin takes its own inputs, in order.
     own = getattr(surrogate, "inputs", None)
-    if hasattr(surrogate, "_margin") and own and require_inputs(own).names == inputs.names:
-        return surrogate._margin
+    if hasattr(surrogate, "margin_") and own and require_inputs(own).names == inputs.names:
+        return surrogate.margin_
     raise InputError(
         "failure_importance needs margins, and a classifier predicts labels. Pass the "
         "FailureProbability that holds it, or a function that is <= 0 where it predicts failure."

@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from failprob._errors import ModelError
 from failprob._random import RandomState, as_generator, draw_seed
 from failprob._typing import Array, Function
-from failprob.inputs._inputs import Inputs, require_inputs
+from failprob.inputs import Inputs, require_inputs
 from failprob.sensitivity import _responses
 from failprob.sensitivity._by_name import Predictor, counted
 from failprob.sensitivity._conditional import mean_of

@@ -6,11 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from failprob._kriging._fit import fit_posterior
-from failprob._kriging._kernels import KERNELS
-from failprob._kriging._posterior import Posterior
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs
+from failprob.kriging import KERNELS, Posterior, fit_posterior
 from failprob.sensitivity._conditional import N_REPLICATES, Predict, replicate, with_surrogate_error
 from failprob.sensitivity._dependence import Dependence
 from failprob.sensitivity._emulator import (

@@ -7,14 +7,12 @@ from typing import Any
 import numpy as np
 from scipy.stats import rankdata
 
-from failprob._errors import InputError, one_of
-from failprob._kriging._fit import fit_posterior
-from failprob._kriging._kernels import SQUARED_EXPONENTIAL
-from failprob._kriging._posterior import Posterior
+from failprob._checks import one_of
+from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs, require_inputs
-from failprob.inputs._sampling import unit_points
+from failprob.inputs import Inputs, require_inputs, unit_points
+from failprob.kriging import SQUARED_EXPONENTIAL, Posterior, fit_posterior
 from failprob.sensitivity import _responses
 from failprob.sensitivity._by_name import columns_for, counted, input_names
 from failprob.sensitivity._emulator import Emulator, output_batches, representative
@@ -77,8 +75,8 @@ def gp_sobol(
     fitted, n_runs = None, 0
     notes: list[str] = []
     # A saved surrogate holds its GP as `estimator`.
-    if hasattr(gp := getattr(model, "estimator", model), "_posterior"):
-        fitted = gp._posterior
+    if hasattr(gp := getattr(model, "estimator", model), "posterior_"):
+        fitted = gp.posterior_
         names, inputs = _matched(fitted, input_names(model), inputs)
         X, y = fitted.X, fitted.y
     elif isinstance(model, tuple) and len(model) == 2:

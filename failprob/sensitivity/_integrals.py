@@ -10,8 +10,7 @@ import numpy as np
 from scipy.special import erf
 
 from failprob._typing import Array
-from failprob.inputs._families import Normal, Uniform
-from failprob.inputs._marginal import Marginal
+from failprob.inputs import Marginal, Normal, Uniform
 
 # A distribution, or the nodes and weights of a quadrature rule.
 Measure = Marginal | tuple[Array, Array]

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
-from failprob._kriging._blocks import for_blocks
 from failprob._typing import Array
+from failprob.kriging import for_blocks
 from failprob.sensitivity._density import Density, bandwidth
 from failprob.sensitivity._emulator import principal_components
 from failprob.sensitivity._responses import Subset, others

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from failprob._errors import InputError, one_of
+from failprob._checks import one_of
+from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs, require_inputs
+from failprob.inputs import Inputs, require_inputs
 from failprob.sensitivity import _from_surrogate, _intermediates, _responses
 from failprob.sensitivity._density import Density, departure
 from failprob.sensitivity._isk import Smoother

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from failprob._kriging._kernels import SQUARED_EXPONENTIAL
-from failprob._kriging._posterior import Posterior
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs
+from failprob.kriging import SQUARED_EXPONENTIAL, Posterior
 from failprob.sensitivity._emulator import Emulator
 from failprob.sensitivity._integrals import integrals
 from failprob.sensitivity._result import Z95, MainEffect

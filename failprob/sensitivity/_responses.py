@@ -4,15 +4,15 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from failprob._checks import whole_number
 from failprob._errors import InputError, ModelError, suggest
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs
-from failprob.models._counted import CountedModel, describe_point
+from failprob.inputs import Inputs
+from failprob.models import CountedModel, describe_point
 from failprob.sensitivity._result import Band, Mask, named
 
 Subset = tuple[int, ...]
@@ -97,11 +97,7 @@ def complete(y: Array, block: int, least: int) -> tuple[Mask, list[str]]:
 
 def count(name: str, value: object, least: int, width: int = 1) -> int:
     """Return a whole number of at least `least`, each unit of which needs `width` numbers."""
-    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
-    if int(value) * width > MAX_DESIGN:
-        raise InputError(f"{name} may be at most {MAX_DESIGN // width:,} for this many inputs.")
-    return int(value)
+    return whole_number(name, value, least, MAX_DESIGN // width)
 
 
 def require_independent(inputs: Inputs, method: str) -> None:

@@ -5,8 +5,7 @@ from scipy.special import ndtri
 
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
-from failprob.inputs._inputs import Inputs, require_inputs
-from failprob.inputs._sampling import unit_points
+from failprob.inputs import Inputs, require_inputs, unit_points
 from failprob.sensitivity import _responses
 from failprob.sensitivity._by_name import Predictor, counted
 from failprob.sensitivity._conditional import Copula

@@ -6,7 +6,7 @@ import numpy as np
 
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
-from failprob.inputs._inputs import Inputs, require_inputs
+from failprob.inputs import Inputs, require_inputs
 from failprob.sensitivity import _responses
 from failprob.sensitivity._by_name import Predictor, counted
 from failprob.sensitivity._pick_freeze import design

@@ -4,12 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from failprob._kriging._kernels import SQUARED_EXPONENTIAL
-from failprob._kriging._posterior import Posterior
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
-from failprob.inputs._families import Normal
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs, Normal
+from failprob.kriging import SQUARED_EXPONENTIAL, Posterior
 from failprob.sensitivity import _conditional, _exact
 from failprob.sensitivity._emulator import Emulator
 from failprob.sensitivity._responses import Responses, Subset, others, require_independent

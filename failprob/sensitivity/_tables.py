@@ -6,7 +6,7 @@ import numpy as np
 
 from failprob._errors import InputError
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs, as_points
 
 
 def default_names(d: int) -> tuple[str, ...]:
@@ -46,7 +46,7 @@ def as_runs(
 ) -> tuple[Array, Array, tuple[str, ...]]:
     """Return the points `(n, d)`, the responses and the inputs' names."""
     names = column_names(X) if inputs is None else inputs.names
-    points = finite_array("X", X if inputs is None else inputs._as_array(X))
+    points = finite_array("X", X if inputs is None else as_points(inputs, X))
     if points.ndim != 2:
         raise InputError(f"X must have shape (n_runs, n_inputs), not {points.shape}.")
     names = names or default_names(points.shape[1])

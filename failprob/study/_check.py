@@ -6,9 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from failprob._errors import ModelError
-from failprob.models._chain import formula_value
-from failprob.models._counted import describe_point
-from failprob.models._runs._by_hand import HandJob
+from failprob.models import HandJob, describe_point, formula_value
 from failprob.study._load import Study, names_used
 from failprob.study._methods._base import Context
 from failprob.study._plan import Sweep

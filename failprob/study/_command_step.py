@@ -5,12 +5,21 @@ from pathlib import Path
 from typing import Any
 
 from failprob._errors import InputError, ModelError
-from failprob.models._chain import Chain
-from failprob.models._command._build import command_job, copies_of, inside_run_folder
-from failprob.models._command._outputs import JsonOutput, Output, Pick, RegexOutput, picked
-from failprob.models._command._template import STUDY_DIR, Template
-from failprob.models._runs._job import Job
-from failprob.models._runs._sources import absolute
+from failprob.models import (
+    STUDY_DIR,
+    Chain,
+    Job,
+    JsonOutput,
+    Output,
+    Pick,
+    RegexOutput,
+    Template,
+    absolute,
+    command_job,
+    copies_of,
+    inside_run_folder,
+    picked,
+)
 from failprob.study._places import at
 from failprob.study._step_specs import CommandSpec, OutputSpec
 
@@ -23,7 +32,7 @@ class ColumnOutput(Output):
     pick: Pick = "last"
 
     def read(self, content: bytes) -> Any:
-        from failprob.io._tables._read import parse_table
+        from failprob.io import parse_table
 
         try:
             table = parse_table(content, "the table")

@@ -7,7 +7,7 @@ from statistics import median
 from typing import Any
 
 from failprob._errors import InputError, ModelError
-from failprob.io._tables._write import write_table
+from failprob.io import write_table
 from failprob.study._check import refuse_unfit
 from failprob.study._folder import (
     CASES,
@@ -22,7 +22,8 @@ from failprob.study._load import Study
 from failprob.study._plan import Case, Sweep
 from failprob.study._records import run_record
 from failprob.study._runner import Options, Run, run_one
-from failprob.study._tracking import Record, Tracked, track
+from failprob.study._track import track
+from failprob.study._tracking import Record, Tracked
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 from failprob._atomic import atomic_write
 from failprob._errors import InputError
-from failprob.io._versions import parse_header
+from failprob.io import parse_header
 from failprob.study._load import Study
 from failprob.study._plan import Sweep
 

@@ -12,12 +12,8 @@ from pydantic import BaseModel
 
 import failprob
 from failprob._errors import InputError, suggest
-from failprob.inputs._by_name import marginal_from_spec
-from failprob.inputs._inputs import Inputs
-from failprob.inputs._marginal import Marginal
-from failprob.inputs._nataf import pearson_matrix
-from failprob.models._chain import Chain
-from failprob.models._formula._tree import names_in
+from failprob.inputs import Inputs, Marginal, marginal_from_spec, pearson_matrix
+from failprob.models import Chain, names_in
 from failprob.study._methods._base import HOMES, Method, find_method
 from failprob.study._places import PlacedError, at
 from failprob.study._schema import DEFAULT_METHOD, StudyFile

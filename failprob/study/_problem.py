@@ -7,7 +7,7 @@ import numpy as np
 
 from failprob._errors import InputError
 from failprob._typing import Array, Function
-from failprob.models._model import Model
+from failprob.models import Model
 from failprob.study._load import Study
 from failprob.study._methods._base import Context, Modes, Problem
 from failprob.study._places import at

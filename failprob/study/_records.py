@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from failprob.reliability._result import ReliabilityResult
+from failprob.reliability import ReliabilityResult
 from failprob.study._folder import REPORT, RESULT, RUNS, STUDY
 from failprob.study._methods._base import Metrics
 from failprob.study._runner import Run

@@ -12,10 +12,9 @@ from typing import Any
 from failprob._atomic import atomic_write
 from failprob._errors import FailprobWarning, ModelError
 from failprob._results import jsonable
-from failprob.io._tables._write import write_table
-from failprob.models._log import RunLog
-from failprob.models._model import Model
-from failprob.reliability._result import Estimate
+from failprob.io import write_table
+from failprob.models import Model, RunLog
+from failprob.reliability import Estimate
 from failprob.study._folder import REPORT, RUNS, result_record, save_result
 from failprob.study._load import Study
 from failprob.study._methods._base import Context, Outcome

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from failprob.models._counted import Policy
+from failprob.models import Policy
 
 MAX_RETRIES = 100
 MAX_JOBS = 4096

@@ -6,16 +6,25 @@ from pathlib import Path
 from typing import Any
 
 from failprob._errors import InputError, suggest
-from failprob.models._chain import Chain, Formula, Step, Vectorized
-from failprob.models._formula._parse import parse_assignment
-from failprob.models._model import Model
-from failprob.models._runs._by_hand import HandJob
-from failprob.models._runs._cluster import connect, disconnect
-from failprob.models._runs._job import Settings
-from failprob.models._runs._journal import Journal
-from failprob.models._runs._python import arguments_of, python_job
-from failprob.models._runs._runner import Runner, count_workers
-from failprob.models._runs._sources import absolute, files_under
+from failprob.models import (
+    Chain,
+    Formula,
+    HandJob,
+    Journal,
+    Model,
+    Runner,
+    Settings,
+    Step,
+    Vectorized,
+    absolute,
+    arguments_of,
+    connect,
+    count_workers,
+    disconnect,
+    files_under,
+    parse_assignment,
+    python_job,
+)
 from failprob.study._command_step import command_step
 from failprob.study._places import PlacedError, at
 from failprob.study._step_specs import CommandSpec, HandSpec, PythonSpec

@@ -8,14 +8,18 @@ from typing import Annotated, Any
 from pydantic import BaseModel, ConfigDict, Field
 
 from failprob._errors import InputError, suggest
-from failprob.io._archive import MAX_BYTES
-from failprob.io._model_file import SUFFIX, is_model, parse_model
-from failprob.io._response_surface import ResponseSurface
-from failprob.io._tables._format import TableFormat
-from failprob.io._tables._read import parse_table, read_bytes
-from failprob.io._tables._roles import assign_roles
-from failprob.models._chain import Chain, Vectorized
-from failprob.models._runs._sources import absolute
+from failprob.io import (
+    MAX_MODEL_BYTES,
+    MODEL_SUFFIX,
+    ResponseSurface,
+    TableFormat,
+    assign_roles,
+    is_model,
+    parse_model,
+    parse_table,
+    read_bytes,
+)
+from failprob.models import Chain, Vectorized, absolute
 from failprob.study._places import PlacedError, at
 from failprob.study._step_specs import Names, Text
 from failprob.study._surfaces._fit import KINDS, fit_table, make_estimator, quality_warnings
@@ -55,8 +59,8 @@ def surrogate_step(entry: dict[str, Any], chain: Chain, folder: Path) -> Vectori
     spec = validate(_Spec, entry)
     path = absolute(spec.surrogate, folder)
     with at("surrogate"):
-        content = read_bytes(path, MAX_BYTES)
-    if is_model(content) or path.suffix.lower() in (SUFFIX, ".rsm"):
+        content = read_bytes(path, MAX_MODEL_BYTES)
+    if is_model(content) or path.suffix.lower() in (MODEL_SUFFIX, ".rsm"):
         surface, warnings = _saved(spec, content)
     else:
         surface, warnings = _fitted(spec, content)

@@ -1,12 +1,9 @@
-"""Log finished runs to MLflow. A fault here costs a warning, never a result."""
+"""What is logged about a run."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-
-from failprob.study._store import QUIET, default_environment
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,18 +28,6 @@ class Tracked:
 
     run_id: str | None
     warnings: tuple[str, ...] = ()
-
-
-def track(experiment: str, record: Record) -> Tracked:
-    """Log a run, with its children nested under it. Call it after the files are saved."""
-    try:
-        with default_environment(QUIET), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            from failprob.study._mlflow import log
-
-            return log(experiment, record)
-    except Exception as error:  # MLflow passes on whatever its database or HTTP library raises.
-        return Tracked(None, (f"MLflow tracking failed; the result is saved. {reason(error)}",))
 
 
 def reason(error: Exception) -> str:

@@ -15,7 +15,7 @@ from typing import IO
 import psutil
 
 from failprob._errors import InputError
-from failprob.study._store import DATABASE, LOCAL_STORE, QUIET, local_uri, named_uri
+from failprob.study import DATABASE, LOCAL_STORE, QUIET, local_uri, named_uri
 from failprob.ui._terminal import console, plain
 
 _HOST = "127.0.0.1"

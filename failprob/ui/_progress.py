@@ -7,8 +7,8 @@ from typing import Self
 from rich.live import Live
 from rich.spinner import Spinner
 
-from failprob.reliability._result import Estimate
-from failprob.study._runner import Watcher
+from failprob.reliability import Estimate
+from failprob.study import Watcher
 from failprob.ui._terminal import console, plain
 from failprob.ui._wording import interval_text, probability
 

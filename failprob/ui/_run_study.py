@@ -8,9 +8,7 @@ from typing import Any
 
 from failprob._errors import FailprobWarning
 from failprob._results import jsonable
-from failprob.study._execute import execute
-from failprob.study._plan import Sweep, load_plan
-from failprob.study._runner import Options, Watcher
+from failprob.study import Options, Sweep, Watcher, execute, load_plan
 from failprob.ui._report._study import study_report
 
 

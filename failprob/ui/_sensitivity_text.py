@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from failprob.sensitivity._outputs import Output, kinds_of
-from failprob.sensitivity._result import SensitivityResult
+from failprob.sensitivity import Output, SensitivityResult, kinds_of
 
 TITLES = {
     "first_order": "First-order",

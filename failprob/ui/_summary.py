@@ -3,13 +3,8 @@
 import numpy as np
 from rich.console import Console
 
-from failprob.reliability._result import ReliabilityResult
-from failprob.study._check import Checked
-from failprob.study._execute import Finished
-from failprob.study._folder import CASES, REPORT
-from failprob.study._plan import Sweep
-from failprob.study._records import describe
-from failprob.study._runner import Run
+from failprob.reliability import ReliabilityResult
+from failprob.study import CASES, REPORT, Checked, Finished, Run, Sweep, describe
 from failprob.ui._terminal import grid, plain
 from failprob.ui._wording import headline, interval_scope, ranked
 

@@ -8,7 +8,6 @@ from typing import Annotated, Any
 import typer
 
 from failprob._errors import InputError
-from failprob.io._tables._format import TableFormat
 
 
 def _column_option(text: str) -> Any:
@@ -41,6 +40,8 @@ def with_table_format(command: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(command)
     def wrapper(**options: Any) -> Any:
+        from failprob.io import TableFormat
+
         given = {name: options.pop(name) for name in _FORMAT_OPTIONS}
         names = given.pop("names")
         names = tuple(name.strip() for name in names.split(",")) if names else ()
@@ -50,7 +51,7 @@ def with_table_format(command: Callable[..., Any]) -> Callable[..., Any]:
             raise typer.BadParameter(str(error)) from None
         return command(form=form, **options)
 
-    own = inspect.signature(command, eval_str=True).parameters.values()
+    own = inspect.signature(command).parameters.values()
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name != "form"]
     parameters += [_parameter(name, *entry) for name, entry in _FORMAT_OPTIONS.items()]
     wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]

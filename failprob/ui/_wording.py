@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from failprob.reliability._result import ReliabilityResult
+from failprob.reliability import ReliabilityResult
 
 
 def probability(value: float | None) -> str:

@@ -41,7 +41,7 @@ def test_agrees_with_scikit_learn_at_fixed_hyperparameters(trend, kernel, noise)
     for got, expected in zip(ours.predict(new, True), theirs.predict(new, True), strict=True):
         np.testing.assert_allclose(got, expected, atol=1e-4)
     covariance = theirs.predict(new, return_cov=True)[1]
-    np.testing.assert_allclose(ours._posterior.covariance(new), covariance, atol=1e-4)
+    np.testing.assert_allclose(ours.posterior_.covariance(new), covariance, atol=1e-4)
 
 
 @pytest.mark.parametrize("trend", ["constant", "linear"])

@@ -184,7 +184,7 @@ def test_no_row_is_lost_and_bad_files_are_explained(content, message):
 
 
 def test_a_workbook_that_unpacks_past_the_limit_is_refused(monkeypatch):
-    monkeypatch.setattr("failprob.io._tables._workbook.MAX_BYTES", 10**6)
+    monkeypatch.setattr("failprob.io._tables._workbook.MAX_TABLE_BYTES", 10**6)
     stream = io.BytesIO()
     with zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * (10**6 + 1))

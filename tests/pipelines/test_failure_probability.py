@@ -27,7 +27,7 @@ from failprob import (
     SobolScreener,
     central_composite,
 )
-from failprob.inputs._sampling import box_design
+from failprob.inputs._inputs import box_design
 from failprob.reliability import importance
 
 

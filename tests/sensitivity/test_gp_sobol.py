@@ -65,7 +65,7 @@ def test_agrees_with_pick_freeze_on_the_same_gp(trend, g, n, route):
 
 def test_an_ill_conditioned_gp_gives_the_true_indices_by_either_route(monkeypatch):
     gp = fitted(smooth, 150)
-    assert gp._posterior.rcond < 1e-12
+    assert gp.posterior_.rcond < 1e-12
     # The two products are independent, and their variances follow from the moments.
     ab, cd = 1.09 * 4.36 - 4, 3.2 * 1.09 - 16 / 9
     first = np.array([0.36, 0.36, 3.2 - 16 / 9, 0.09 * 16 / 9])
@@ -93,7 +93,7 @@ def test_closed_forms_agree_with_quadrature(marginal, length):
 
 @pytest.mark.parametrize("kernel", ["squared_exponential", "matern52"])
 def test_curves_and_bands_are_averages_of_the_posterior(kernel):
-    gp = fitted(wavy, 40, trend="linear", kernel=kernel)._posterior
+    gp = fitted(wavy, 40, trend="linear", kernel=kernel).posterior_
     curve = main_effects(gp, MIXED, gp.X)["b"]
     points = MIXED.sample(1024, method="sobol", random_state=1)
     for k in (0, 15, 40):
@@ -134,7 +134,7 @@ def test_the_design_is_a_latin_hypercube_out_to_three_in_u():
 def test_other_surrogates_are_sampled():
     gp = fitted(smooth, 100, kernel="matern52")
     truth = indices(gp_sobol(smooth, MIXED, random_state=0))
-    np.testing.assert_allclose(indices(surrogate_indices(gp._posterior, MIXED)), truth, atol=0.01)
+    np.testing.assert_allclose(indices(surrogate_indices(gp.posterior_, MIXED)), truth, atol=0.01)
     rough = surrogate_indices(smooth, MIXED, unexplained=0.2)
     np.testing.assert_allclose(indices(rough), truth, atol=0.01)
     assert np.ptp(rough.total_interval["a"]) > 0.2
@@ -147,7 +147,7 @@ def test_totals_over_given_nodes_and_for_groups():
     levels = stats.norm.ppf((np.arange(400) + 0.5) / 400)
     rules = [(marginal.to_x(levels), np.ones(400)) for marginal in MIXED.marginals.values()]
     expected = gp_sobol(gp, MIXED, groups={"g": ["a", "d"]}).total
-    found = _exact.total_indices(gp._posterior, rules, [[2], [0, 3]])
+    found = _exact.total_indices(gp.posterior_, rules, [[2], [0, 3]])
     np.testing.assert_allclose(found, [expected["c"], expected["g"]], atol=0.005)
 
 

@@ -11,7 +11,8 @@ from sklearn.pipeline import make_pipeline
 
 import failprob
 from failprob.study._store import local_uri
-from failprob.study._tracking import Record, track
+from failprob.study._track import track
+from failprob.study._tracking import Record
 
 
 @pytest.fixture(scope="module")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from failprob._errors import InputError, suggest
 
-MAX_BYTES = 100_000_000
+MAX_TABLE_BYTES = 100_000_000
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 10_000
 MAX_CELLS = 10_000_000

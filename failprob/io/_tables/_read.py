@@ -9,7 +9,7 @@ from failprob._errors import InputError
 from failprob.io._tables._cells import Cell, Row, as_text, shown, unescape
 from failprob.io._tables._decimal import find_decimal
 from failprob.io._tables._decode import decode_lines
-from failprob.io._tables._format import MAX_BYTES, TableFormat, check_size
+from failprob.io._tables._format import MAX_TABLE_BYTES, TableFormat, check_size
 from failprob.io._tables._layout import Layout, extent, find_layout
 from failprob.io._tables._table import Table
 from failprob.io._tables._text import text_rows
@@ -20,7 +20,7 @@ _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]+")
 
 def read_table(path: str | os.PathLike[str], form: TableFormat | None = None) -> Table:
     """Read a delimited text file or an .xlsx workbook."""
-    return parse_table(read_bytes(path, MAX_BYTES), str(path), form)
+    return parse_table(read_bytes(path, MAX_TABLE_BYTES), str(path), form)
 
 
 def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
@@ -46,8 +46,8 @@ def parse_table(content: bytes, source: str, form: TableFormat | None = None) ->
 
 
 def _rows(content: bytes, form: TableFormat, notes: list[str]) -> list[Row]:
-    if len(content) > MAX_BYTES:
-        raise InputError(f"the file is past the limit of {MAX_BYTES // 10**6} MB for a table.")
+    if len(content) > MAX_TABLE_BYTES:
+        raise InputError(f"the file is past the limit of {MAX_TABLE_BYTES // 10**6} MB.")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("old .xls and password-protected workbooks are not read. Save as .xlsx.")
     if content.startswith(b"PK\x03\x04"):

@@ -8,7 +8,7 @@ from typing import Any
 
 from failprob._errors import InputError, suggest
 from failprob.io._tables._cells import Cell, Row, is_number, starts_with_missing
-from failprob.io._tables._format import MAX_BYTES, TableFormat, check_size
+from failprob.io._tables._format import MAX_TABLE_BYTES, TableFormat, check_size
 
 
 def workbook_rows(content: bytes, form: TableFormat, notes: list[str]) -> list[Row]:
@@ -16,8 +16,10 @@ def workbook_rows(content: bytes, form: TableFormat, notes: list[str]) -> list[R
 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(entry.file_size for entry in archive.infolist()) > MAX_BYTES:
-                raise InputError(f"unpacked, it is past the limit of {MAX_BYTES // 10**6} MB.")
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_TABLE_BYTES:
+                raise InputError(
+                    f"unpacked, it is past the limit of {MAX_TABLE_BYTES // 10**6} MB."
+                )
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it drops, and we want only values.
             warnings.simplefilter("ignore")

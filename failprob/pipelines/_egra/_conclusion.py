@@ -10,9 +10,7 @@ from failprob._typing import Array
 from failprob.pipelines._egra._design import unseen_bound
 from failprob.pipelines._egra._learner import Learner
 from failprob.pipelines._egra._survey import Survey
-from failprob.reliability._registry import run_method
-from failprob.reliability._result import Estimate, ReliabilityResult
-from failprob.reliability._shares import Shares
+from failprob.reliability import Estimate, ReliabilityResult, Shares, run_method
 
 
 def conclude(

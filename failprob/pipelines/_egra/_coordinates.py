@@ -3,8 +3,7 @@
 import numpy as np
 
 from failprob._typing import Array
-from failprob.inputs._families import Normal
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs, Normal
 
 _REACH = 10.0
 _STEPS = 8000
@@ -18,7 +17,7 @@ class Coordinates:
     """
 
     def __init__(self, inputs: Inputs) -> None:
-        self._mixing = None if inputs.independent else inputs._factor.T
+        self._mixing = None if inputs.independent else inputs.cholesky.T
         marginals = list(inputs.marginals.values())
         self.skewed = np.flatnonzero([not isinstance(m, Normal) for m in marginals])
         grid = np.linspace(-_REACH, _REACH, _STEPS + 1)

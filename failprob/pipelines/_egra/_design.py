@@ -11,9 +11,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from failprob._typing import Array, Mask
-from failprob.inputs._families import Normal
-from failprob.inputs._inputs import Inputs
-from failprob.inputs._sampling import unit_points
+from failprob.inputs import Inputs, Normal, decorrelate, unit_points
 
 _HALF_WIDTH = 4.0
 _IMAGINED = 400
@@ -37,7 +35,7 @@ def _limits(inputs: Inputs) -> tuple[Array, Array]:
 def _within_limits(U: Array, inputs: Inputs) -> Array:
     if inputs.independent:
         return np.clip(U, *_limits(inputs))
-    return inputs._decorrelate(np.clip(U @ inputs._factor.T, *_limits(inputs)))
+    return decorrelate(inputs, np.clip(U @ inputs.cholesky.T, *_limits(inputs)))
 
 
 def first_design(inputs: Inputs, n: int, rng: np.random.Generator) -> Array:

@@ -8,18 +8,19 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import r2_score
 
+from failprob._checks import whole_number
 from failprob._errors import InputError, ModelError
-from failprob._kriging._blocks import single_blas_thread
 from failprob._random import RandomState
 from failprob._typing import Array, Function, Mask
-from failprob.inputs._inputs import Inputs
-from failprob.models._counted import CountedModel, describe_point
+from failprob.inputs import Inputs
+from failprob.kriging import single_blas_thread
+from failprob.models import CountedModel, describe_point
 from failprob.pipelines._egra._conclusion import conclude
 from failprob.pipelines._egra._learner import Learner
 from failprob.pipelines._egra._options import Plan, read_options
 from failprob.pipelines._egra._system import combine
 from failprob.pipelines._surrogate import clone_sharing
-from failprob.reliability._result import Callback, Estimate, ReliabilityResult
+from failprob.reliability import Callback, Estimate, ReliabilityResult
 
 # Of runs that come in bulk, the last few are learnt one by one, as tests of the surrogate.
 _TESTS = 3
@@ -182,8 +183,7 @@ class EGRA(BaseEstimator):
         """
         if not hasattr(self, "_plan"):
             self._start()
-        if n is not None and (not isinstance(n, int | np.integer) or n < 1):
-            raise InputError(f"n must be a whole number of at least 1, not {n!r}.")
+        n = None if n is None else whole_number("n", n)
         left = self._plan.budget - self._asked
         if left <= 0:
             return np.empty((0, self.n_features_in_))

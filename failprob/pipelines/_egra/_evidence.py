@@ -13,9 +13,8 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import minimize
 
-from failprob._kriging._kernels import exponent, length_gradient, lift_centres
-from failprob._kriging._likelihood import factorise
 from failprob._typing import Array
+from failprob.kriging import exponent, factorise, length_gradient, lift_centres
 from failprob.pipelines._egra._warp import warp_with_derivatives
 
 # Prior mean, prior std, lower bound, upper bound. Weights are relative to the smooth part.

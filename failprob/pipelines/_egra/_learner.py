@@ -8,7 +8,7 @@ import numpy as np
 
 from failprob._errors import ModelError
 from failprob._typing import Array, Mask
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs
 from failprob.pipelines._egra._crashes import CrashRegion
 from failprob.pipelines._egra._design import unseen_bound
 from failprob.pipelines._egra._region import Region

@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from failprob._kriging._blocks import for_blocks
-from failprob._kriging._kernels import exponent, lift_centres
-from failprob._kriging._posterior import whitened_norms
 from failprob._typing import Array
+from failprob.kriging import exponent, for_blocks, lift_centres, whitened_norms
 from failprob.pipelines._egra._coordinates import Coordinates
 from failprob.pipelines._egra._evidence import (
     Covariance,

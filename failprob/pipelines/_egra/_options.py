@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, get_args
 
-from failprob._errors import InputError, one_of
+from failprob._checks import fraction, one_of, whole_number
+from failprob._errors import InputError
 from failprob._random import as_generator, draw_seed
-from failprob.estimators._gp import GPRegressor
-from failprob.inputs._inputs import require_inputs
-from failprob.models._counted import Policy
+from failprob.estimators import GPRegressor
+from failprob.inputs import require_inputs
+from failprob.models import Policy
 from failprob.pipelines._egra._coordinates import Coordinates
 from failprob.pipelines._egra._default import DefaultLearner
 from failprob.pipelines._egra._learner import FEWEST_RUNS, Learner
@@ -17,7 +18,6 @@ from failprob.pipelines._egra._published import PublishedLearner
 from failprob.pipelines._egra._region import Region
 from failprob.pipelines._egra._wrapped import Plain, Wrapped
 from failprob.pipelines._surrogate import final_step, has_std, seeded_clone
-from failprob.reliability._limit_state import fraction, whole_number
 
 _PRESETS = ("default", "published")
 _SAMPLING = ("importance", "monte_carlo", "lhs")

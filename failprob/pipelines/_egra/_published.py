@@ -7,7 +7,7 @@ from scipy.optimize import direct
 from scipy.special import ndtr
 
 from failprob._typing import Array
-from failprob.inputs._sampling import unit_points
+from failprob.inputs import unit_points
 from failprob.pipelines._egra._learner import Learner
 from failprob.pipelines._egra._survey import Survey
 from failprob.pipelines._egra._system import Belief, combine

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from failprob._checks import number
 from failprob._errors import InputError, suggest
 from failprob._typing import Array, Mask
-from failprob.inputs._inputs import Inputs
-from failprob.inputs._marginal import number, ordered
+from failprob.inputs import Inputs, ordered
 
 
 @dataclass(frozen=True)

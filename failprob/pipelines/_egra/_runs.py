@@ -7,8 +7,8 @@ from scipy.spatial.distance import cdist
 
 from failprob._errors import InputError
 from failprob._typing import Array, Mask
-from failprob.inputs._inputs import Inputs
-from failprob.models._counted import NOT_A_MARGIN
+from failprob.inputs import Inputs, as_points, decorrelate, normal_scores
+from failprob.models import NOT_A_MARGIN
 from failprob.pipelines._egra._system import CutSets, combine, cut_sets
 
 # The value at the very end of a bounded input has an infinite u.
@@ -31,7 +31,7 @@ class Runs:
 
     def points(self, X: Any) -> Array:
         """Return finite points of shape (n, d)."""
-        points = np.atleast_2d(self._inputs._as_array(X))
+        points = np.atleast_2d(as_points(self._inputs, X))
         finite = np.isfinite(points).all(axis=1)
         if not finite.all():
             raise InputError(f"X has NaN or infinity in row {np.argmin(finite)}.")
@@ -56,8 +56,8 @@ class Runs:
         return X, Y
 
     def to_u(self, X: Array) -> Array:
-        Z = np.clip(self._inputs._by_column("to_u", X), -_FARTHEST, _FARTHEST)
-        return self._inputs._decorrelate(Z)
+        Z = np.clip(normal_scores(self._inputs, X), -_FARTHEST, _FARTHEST)
+        return decorrelate(self._inputs, Z)
 
     def add(self, X: Array, Y: Array, n_design: int, rng: np.random.Generator) -> None:
         if not len(self):

@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from failprob._errors import FailprobWarning
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs, decorrelate
 from failprob.pipelines._egra._acquisition import nearness
 from failprob.pipelines._egra._coordinates import Coordinates
 from failprob.pipelines._egra._margin_gp import MarginGP, rounded
@@ -56,10 +56,10 @@ class Wrapped:
             self.model = clone(self._template).fit(self._features(U), y)
 
     def _dropped_effect(self, U: Array) -> tuple[Array, Array]:
-        Z = U @ self._inputs._factor.T
+        Z = U @ self._inputs.cholesky.T
         Z[:, self.dropped] = 0.0
         mean, std = self._whole.predict(U)
-        without = self._whole.predict(self._inputs._decorrelate(Z))[0]
+        without = self._whole.predict(decorrelate(self._inputs, Z))[0]
         return self._whole.to_margin(mean - without), self._whole.to_margin(std)
 
     def predict(self, U: Array) -> tuple[Array, Array]:
@@ -71,7 +71,7 @@ class Wrapped:
         return mean / self._unit, std / self._unit
 
     def covariance(self, U: Array) -> Array:
-        posterior = getattr(final_step(self.model), "_posterior", None)
+        posterior = getattr(final_step(self.model), "posterior_", None)
         if posterior is None:
             return nearness(U, self._U)
         features = np.asarray(final_features(self.model, self._features(U)), dtype=float)
@@ -106,7 +106,7 @@ class Plain(Wrapped):
 
     def predict(self, U: Array) -> tuple[Array, Array]:
         # DIRECT asks for one point at a time, where scikit-learn's checks would cost the most.
-        return self.model._posterior.predict_with_std(self._features(U))
+        return self.model.posterior_.predict_with_std(self._features(U))
 
     def to_warped(self, y: Array) -> Array:
         return y / self._scale

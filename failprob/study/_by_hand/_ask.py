@@ -10,13 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from failprob._errors import InputError
-from failprob.io._tables._read import read_table
-from failprob.io._tables._write import write_table
-from failprob.models._chain import Chain, Formula
-from failprob.models._formula._margin import is_condition
-from failprob.models._formula._tree import names_in
-from failprob.models._runs._by_hand import HandJob, RunsNeeded
-from failprob.models._runs._job import Job
+from failprob.io import read_table, write_table
+from failprob.models import Chain, Formula, HandJob, Job, RunsNeeded, is_condition, names_in
 from failprob.study._load import Study
 
 POINTS = "points.csv"

@@ -4,9 +4,8 @@ import numpy as np
 
 from failprob._errors import InputError
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs
-from failprob.models._runs._job import Job, Point
-from failprob.models._runs._journal import Entry
+from failprob.inputs import Inputs
+from failprob.models import Entry, Job, Point
 from failprob.study._by_hand._ask import flat_inputs, id_column
 
 # As shares of an input's size. Beside its run number, a row may show as few as three digits.

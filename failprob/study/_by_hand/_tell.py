@@ -8,9 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from failprob._errors import InputError
-from failprob.io._tables._table import Table
-from failprob.models._runs._job import Job, Outcome, Point
-from failprob.models._runs._journal import Journal, Run, encode
+from failprob.io import Table
+from failprob.models import Job, Journal, Outcome, Point, Run, encode
 from failprob.study._by_hand._ask import id_column
 from failprob.study._by_hand._match import AskedRuns
 from failprob.study._folder import claim

@@ -9,8 +9,8 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 from failprob._typing import Array, Function
-from failprob.inputs._inputs import Inputs
-from failprob.reliability._result import Estimate
+from failprob.inputs import Inputs
+from failprob.reliability import Estimate
 
 # Which module's METHODS holds each name, so that a run imports only its own method.
 HOMES = {

@@ -5,8 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from failprob.pipelines._egra._estimator import EGRA
-from failprob.pipelines._egra._options import read_options
+from failprob.pipelines import EGRA, read_options
 from failprob.study._methods._base import Context, Method, Outcome, Problem, Settings
 
 

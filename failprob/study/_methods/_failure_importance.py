@@ -6,7 +6,7 @@ In the folder of a finished EGRA run with the same settings, every solver run is
 from dataclasses import replace
 from typing import Any
 
-from failprob.sensitivity._failure import failure_importance
+from failprob.sensitivity import failure_importance
 from failprob.study._methods._base import Context, Outcome, Problem, find_method
 from failprob.study._methods._sensitivity import metrics
 

@@ -7,7 +7,7 @@ from pydantic import BeforeValidator, Field
 from sklearn.pipeline import Pipeline, make_pipeline
 
 from failprob._errors import InputError, suggest
-from failprob.inputs._inputs import Inputs
+from failprob.inputs import Inputs
 
 _TRANSFORMERS = {
     "SobolScreener": "failprob",

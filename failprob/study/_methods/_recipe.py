@@ -11,16 +11,24 @@ from sklearn.base import is_classifier
 from failprob._errors import InputError, ModelError
 from failprob._results import jsonable
 from failprob._typing import Array
-from failprob.estimators._classifier import ONE_CLASS_ADVICE, LimitStateClassifier
-from failprob.estimators._gp import MAX_ROWS, GPRegressor
-from failprob.estimators._screener import SobolScreener
-from failprob.inputs._inputs import Inputs
-from failprob.models._counted import CountedModel, describe_point
-from failprob.pipelines._failure_probability import FailureProbability
-from failprob.pipelines._margin import Coding
-from failprob.pipelines._surrogate import final_step, seeded_clone, steps_of
-from failprob.reliability._result import ReliabilityResult
-from failprob.reliability._tally import binomial_interval
+from failprob.estimators import (
+    MAX_ROWS,
+    ONE_CLASS_ADVICE,
+    GPRegressor,
+    LimitStateClassifier,
+    SobolScreener,
+)
+from failprob.inputs import Inputs
+from failprob.models import CountedModel, describe_point
+from failprob.pipelines import (
+    Coding,
+    FailureProbability,
+    check_options,
+    final_step,
+    seeded_clone,
+    steps_of,
+)
+from failprob.reliability import ReliabilityResult, binomial_interval
 from failprob.study._methods._base import Context, Outcome, Problem, Settings
 
 Sampling = Literal["monte_carlo", "lhs", "importance", "subset", "form", "amv"]
@@ -59,7 +67,7 @@ class Recipe:
 
 def rehearse(recipe: Recipe, problem: Problem, settings: SurrogateSettings) -> None:
     """Fit to made-up values, so that a bad parameter is found before any solver run is spent."""
-    _estimator(recipe, problem, settings)._check_options()
+    check_options(_estimator(recipe, problem, settings))
     if isinstance(final_step(recipe.surrogate), GPRegressor) and len(recipe.X) > MAX_ROWS:
         raise InputError(f"A GP takes at most {MAX_ROWS:,} runs. Lower max_evaluations.")
     surrogate = seeded_clone(recipe.surrogate, np.random.default_rng(0))
@@ -103,7 +111,7 @@ def run(
         details=jsonable(details),
         metrics=[(0, {key: value for key, value in details.items() if isinstance(value, float)})],
         model=model.surrogate_,
-        predict=model._margin,
+        predict=model.margin_,
         cross_validation=(y[shown], model.cv_predictions_[shown]) if shown.any() else None,
     )
 

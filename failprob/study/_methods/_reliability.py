@@ -4,7 +4,7 @@ from functools import partial
 
 from pydantic import Field
 
-from failprob.reliability._registry import run_method
+from failprob.reliability import run_method
 from failprob.study._methods._base import Context, Method, Outcome, Problem, Settings
 
 

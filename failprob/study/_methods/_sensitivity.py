@@ -10,11 +10,20 @@ from pydantic import Field, StrictInt
 from failprob import sensitivity
 from failprob._errors import InputError
 from failprob._typing import Array
-from failprob.io._tables._read import read_table
-from failprob.io._tables._roles import assign_roles
-from failprob.sensitivity import _fast, _gp_sobol, _kernel, _responses
-from failprob.sensitivity._outputs import kinds_of, outputs_of
-from failprob.sensitivity._result import SensitivityResult
+from failprob.io import assign_roles, read_table
+from failprob.sensitivity import (
+    N_REPEATS,
+    SensitivityResult,
+    checked_size,
+    count,
+    curve_length,
+    default_size,
+    kinds_of,
+    outputs_of,
+    require_enough,
+    require_independent,
+    subsets,
+)
 from failprob.study._methods._base import Context, Method, Metrics, Outcome, Problem, Settings
 from failprob.study._places import at
 
@@ -96,18 +105,18 @@ def _labels(problem: Problem) -> Sequence[str]:
 
 def _check_groups(problem: Problem, groups: Groups) -> int:
     with at("groups"):
-        return len(_responses.subsets(problem.inputs.names, groups))
+        return len(subsets(problem.inputs.names, groups))
 
 
 def _require_independent(problem: Problem, method: str) -> None:
     with at("method"):
-        _responses.require_independent(problem.inputs, method)
+        require_independent(problem.inputs, method)
 
 
 def _sobol_size(problem: Problem, settings: Sobol) -> int:
     _require_independent(problem, "sobol")
     block = _check_groups(problem, settings.groups) + 2
-    return _responses.count("n_samples", settings.size(1024, block), 8, block * len(problem.inputs))
+    return count("n_samples", settings.size(1024, block), 8, block * len(problem.inputs))
 
 
 def _run_sobol(problem: Problem, settings: Sobol, context: Context) -> Outcome:
@@ -125,9 +134,7 @@ def _run_sobol(problem: Problem, settings: Sobol, context: Context) -> Outcome:
 def _fast_size(problem: Problem, settings: Fast) -> int:
     _require_independent(problem, "fast")
     d = len(problem.inputs)
-    return _fast.curve_length(
-        d, settings.n_harmonics, settings.size(0, _fast.N_REPEATS * d) or None
-    )
+    return curve_length(d, settings.n_harmonics, settings.size(0, N_REPEATS * d) or None)
 
 
 def _run_fast(problem: Problem, settings: Fast, context: Context) -> Outcome:
@@ -144,7 +151,7 @@ def _run_fast(problem: Problem, settings: Fast, context: Context) -> Outcome:
 def _gp_size(problem: Problem, settings: GPSobol) -> int:
     _require_independent(problem, "gp_sobol")
     _check_groups(problem, settings.groups)
-    return _gp_sobol.checked_size(settings.size(_gp_sobol.default_size(len(problem.inputs))))
+    return checked_size(settings.size(default_size(len(problem.inputs))))
 
 
 def _run_gp(problem: Problem, settings: GPSobol, context: Context) -> Outcome:
@@ -160,7 +167,7 @@ def _run_gp(problem: Problem, settings: GPSobol, context: Context) -> Outcome:
 
 def _shapley_size(problem: Problem, settings: Sized) -> int:
     d = len(problem.inputs)
-    return _responses.count("n_samples", settings.size(4096, 3 * d + 1), 8, (3 * d + 1) * d)
+    return count("n_samples", settings.size(4096, 3 * d + 1), 8, (3 * d + 1) * d)
 
 
 def _run_shapley(problem: Problem, settings: Sized, context: Context) -> Outcome:
@@ -211,7 +218,7 @@ def _kernel_table(problem: Problem, settings: Kernel, context: Context) -> tuple
         labels = columns(problem.responses)
         extras = {name: table.numbers(columns([name])) for name in settings.intermediates or ()}
         X, y = table.numbers(names), table.numbers(labels)
-        _kernel.require_enough(*X.shape)
+        require_enough(*X.shape)
     return X, y[:, 0] if len(labels) == 1 else y, extras, labels, table.notes
 
 
@@ -220,7 +227,7 @@ def _check_kernel(problem: Problem, settings: Kernel, context: Context) -> None:
     if settings.table:
         _kernel_table(problem, settings, context)
         return
-    _kernel.require_enough(settings.size(2048), len(problem.inputs))
+    require_enough(settings.size(2048), len(problem.inputs))
     with at("intermediates"):
         for name in settings.intermediates or ():
             if name in (*problem.inputs.names, *problem.responses, *(settings.groups or ())):

@@ -9,14 +9,15 @@ from sklearn.pipeline import make_pipeline
 
 from failprob._errors import InputError
 from failprob._typing import Array
-from failprob.estimators._classifier import LimitStateClassifier
-from failprob.estimators._gp import GPRegressor
-from failprob.estimators._polynomial import PolynomialSurface, count_terms
-from failprob.estimators._screener import SobolScreener
-from failprob.inputs._composite import central_composite
-from failprob.inputs._inputs import Inputs
-from failprob.inputs._sampling import box_design
-from failprob.sensitivity import _pick_freeze
+from failprob.estimators import (
+    GPRegressor,
+    LimitStateClassifier,
+    PolynomialSurface,
+    SobolScreener,
+    count_terms,
+)
+from failprob.inputs import Inputs, box_design, central_composite
+from failprob.sensitivity import pick_freeze_design
 from failprob.study._methods._base import Context, Method, Outcome, Problem
 from failprob.study._methods._pipeline_steps import Steps, build_pipeline
 from failprob.study._methods._recipe import Recipe, Sampling, SurrogateSettings, rehearse, run
@@ -133,7 +134,7 @@ def _pick_freeze_design(
     size = len(inputs) + 1
     settings.afford(_LEAST_BLOCKS * size, f"a pick-freeze design of {_LEAST_BLOCKS} blocks")
     n_blocks = settings.n_training(default=_BLOCKS * size) // size
-    return _pick_freeze.design(inputs, n_blocks, method="lhs", rng=rng, first_order=False)
+    return pick_freeze_design(inputs, n_blocks, method="lhs", rng=rng, first_order=False)
 
 
 def _method(name: str, schema: type[SurrogateSettings], plan: Callable[..., Recipe]) -> Method:

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import stats
 
 from failprob._typing import Array
-from failprob.estimators._gp import GPRegressor
-from failprob.io._response_surface import ResponseSurface, outside_range
-from failprob.models._chain import Chain, Formula, Values, Vectorized, formula_value
-from failprob.reliability._search import weighted_sample
+from failprob.estimators import GPRegressor
+from failprob.io import ResponseSurface, outside_range
+from failprob.models import Chain, Formula, Values, Vectorized, formula_value
+from failprob.reliability import weighted_sample
 from failprob.study._load import Study
 from failprob.study._surfaces._in_study import SurfaceCall
 from failprob.study._surfaces._predict import ranges
@@ -93,7 +93,7 @@ def _reach(surface: ResponseSurface) -> float:
     if not isinstance(estimator, GPRegressor):
         return float(stats.t.ppf(0.975, max(n - len(estimator.surface_.coef), 1)))
     # A GP's std takes its fitted parameters as known, which flatters it when runs are few.
-    gp = estimator._posterior
+    gp = estimator.posterior_
     freedom = max(n - len(gp.length_scales) - len(gp.coefficients) - 1, 1)
     misses = gp.loo_residuals / np.where(gp.loo_std > 0, gp.loo_std, np.inf)
     understated = max(1.0, float(np.mean(misses**2))) * n / freedom

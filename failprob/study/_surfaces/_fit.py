@@ -7,11 +7,8 @@ from typing import Any
 import numpy as np
 
 from failprob._errors import FailprobWarning, InputError, suggest
-from failprob.estimators._gp import MAX_ROWS, GPRegressor
-from failprob.estimators._polynomial import PolynomialSurface
-from failprob.io._response_surface import ResponseSurface, as_surface
-from failprob.io._tables._roles import Roles
-from failprob.io._tables._table import Table
+from failprob.estimators import MAX_ROWS, GPRegressor, PolynomialSurface
+from failprob.io import ResponseSurface, Roles, Table, as_surface
 
 KINDS = {"gp": GPRegressor, "polynomial": PolynomialSurface}
 MAX_INPUTS = 200

@@ -7,7 +7,7 @@ import numpy as np
 
 from failprob._errors import ModelError
 from failprob._typing import Array
-from failprob.io._response_surface import ResponseSurface, outside_range
+from failprob.io import ResponseSurface, outside_range
 
 
 @dataclass

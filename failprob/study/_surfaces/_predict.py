@@ -7,8 +7,7 @@ import numpy as np
 
 from failprob._errors import InputError
 from failprob._typing import Array
-from failprob.io._response_surface import ResponseSurface, outside_range
-from failprob.io._tables._table import Table
+from failprob.io import ResponseSurface, Table, outside_range
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from failprob._kriging._posterior import Posterior
 from failprob._typing import Function
-from failprob.estimators._gp import GPRegressor
-from failprob.io._response_surface import ResponseSurface
-from failprob.sensitivity._main_effects import main_effects
-from failprob.sensitivity._result import MainEffect, SensitivityResult
-from failprob.sensitivity._surrogate import inputs_from_range, surrogate_indices
+from failprob.estimators import GPRegressor
+from failprob.io import ResponseSurface
+from failprob.kriging import Posterior
+from failprob.sensitivity import (
+    MainEffect,
+    SensitivityResult,
+    inputs_from_range,
+    main_effects,
+    surrogate_indices,
+)
 
 ASSUMED_INPUTS = (
     "Indices and main effects take the inputs as independent and normal, "
@@ -74,7 +78,7 @@ def curves(surface: ResponseSurface) -> dict[str, MainEffect]:
 
 def _model(surface: ResponseSurface) -> Posterior | Function:
     estimator = surface.estimator
-    return estimator._posterior if isinstance(estimator, GPRegressor) else surface.predict
+    return estimator.posterior_ if isinstance(estimator, GPRegressor) else surface.predict
 
 
 def _least_squares_log_likelihood(surface: ResponseSurface) -> float | None:

@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from failprob.io._response_surface import ResponseSurface
+from failprob.io import ResponseSurface
 from failprob.study._yaml import dump_yaml
 
 

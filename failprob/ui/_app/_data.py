@@ -3,9 +3,7 @@
 import streamlit as st
 
 from failprob._errors import InputError
-from failprob.io._tables._read import parse_table
-from failprob.io._tables._roles import Roles, assign_roles
-from failprob.io._tables._table import Table
+from failprob.io import Roles, Table, assign_roles, parse_table
 from failprob.ui import figures
 from failprob.ui._app import _widgets as ui
 from failprob.ui._app._fit import fit_and_review

@@ -3,8 +3,8 @@
 import pandas as pd
 import streamlit as st
 
-from failprob.inputs._designs import MAX_ITERATIONS, MAX_POINTS
-from failprob.io._design_file import DEFAULTS, SUFFIX, Design, augmented, new_design, parse_design
+from failprob.inputs import MAX_ITERATIONS, MAX_POINTS
+from failprob.io import DESIGN_DEFAULTS, DESIGN_SUFFIX, Design, augmented, new_design, parse_design
 from failprob.ui._app import _widgets as ui
 from failprob.ui._app._state import work
 
@@ -27,7 +27,7 @@ def _settings() -> None:
     n_samples = ui.kept(number, "Points", "points", 20, min_value=2, max_value=MAX_POINTS)
     most = {"min_value": 1, "max_value": MAX_ITERATIONS}
     settings = {
-        key: ui.kept(widget, label, key, DEFAULTS[key], **options)
+        key: ui.kept(widget, label, key, DESIGN_DEFAULTS[key], **options)
         for key, widget, label, options in (
             ("iterations", number, "Designs to pick the best of", most),
             ("seed", number, "Seed", {"min_value": 0}),
@@ -62,6 +62,6 @@ def _show(design: Design) -> None:
     columns = dict(zip(design.names, zip(*design.points, strict=True), strict=True))
     with st.container(horizontal=True):
         ui.download_table("Download table", columns, "design.csv")
-        ui.download("Download with settings", design.to_json, f"design{SUFFIX}")
+        ui.download("Download with settings", design.to_json, f"design{DESIGN_SUFFIX}")
     ui.scatter_plots(columns, "design_points")
     ui.show_table(columns)

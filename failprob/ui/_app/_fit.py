@@ -4,12 +4,8 @@ from typing import Any
 
 import streamlit as st
 
-from failprob.io._archive import MAX_BYTES
-from failprob.io._model_file import parse_model
-from failprob.io._tables._roles import Roles
-from failprob.io._tables._table import Table
-from failprob.study._surfaces._fit import fit_table, make_estimator, quality_warnings
-from failprob.study._surfaces._review import review
+from failprob.io import MAX_MODEL_BYTES, Roles, Table, parse_model
+from failprob.study import fit_table, make_estimator, quality_warnings, review
 from failprob.ui._app import _widgets as ui
 from failprob.ui._app._state import adopt, go_to, work
 
@@ -26,7 +22,7 @@ def page() -> None:
     left, right = st.columns([2, 1], gap="large")
     with right, ui.errors_in_place():
         st.subheader("Open a model")
-        if opened := ui.new_upload("A model file (.fpm)", "model file", MAX_BYTES):
+        if opened := ui.new_upload("A model file (.fpm)", "model file", MAX_MODEL_BYTES):
             surface = parse_model(opened[1], opened[0])
             adopt(review(surface, quality_warnings(surface)), opened[0])
             go_to("Review")

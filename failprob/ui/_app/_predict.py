@@ -3,9 +3,8 @@
 import numpy as np
 import streamlit as st
 
-from failprob.io._response_surface import ResponseSurface, outside_range
-from failprob.io._tables._read import parse_table
-from failprob.study._surfaces._predict import predict_table, ranges
+from failprob.io import ResponseSurface, outside_range, parse_table
+from failprob.study import predict_table, ranges
 from failprob.ui._app import _widgets as ui
 from failprob.ui._app._state import need_model
 from failprob.ui._report._fit import number

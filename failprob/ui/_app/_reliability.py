@@ -9,9 +9,9 @@ import streamlit as st
 
 from failprob._errors import InputError
 from failprob._typing import Array
-from failprob.inputs._by_name import FAMILIES, marginal_from_spec
-from failprob.reliability._result import ReliabilityResult
-from failprob.study._surfaces._study_text import study_text
+from failprob.inputs import FAMILIES, marginal_from_spec
+from failprob.reliability import ReliabilityResult
+from failprob.study import study_text
 from failprob.ui._app import _widgets as ui
 from failprob.ui._app._review import MODEL_FILE
 from failprob.ui._app._state import Model, need_model, work

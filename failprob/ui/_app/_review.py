@@ -2,15 +2,15 @@
 
 import streamlit as st
 
-from failprob.io._model_file import SUFFIX
-from failprob.study._surfaces._review import ASSUMED_INPUTS
+from failprob.io import MODEL_SUFFIX
+from failprob.study import ASSUMED_INPUTS
 from failprob.ui import figures
 from failprob.ui._app import _widgets as ui
 from failprob.ui._app._state import Model, need_model
 from failprob.ui._report import _fit as report
 from failprob.ui.figures._model import draw_curves
 
-MODEL_FILE = f"model{SUFFIX}"
+MODEL_FILE = f"model{MODEL_SUFFIX}"
 
 
 def page() -> None:

@@ -4,13 +4,10 @@ from dataclasses import dataclass, field
 
 import streamlit as st
 
-from failprob.io._design_file import Design
-from failprob.io._model_file import model_bytes
-from failprob.io._tables._roles import Roles
-from failprob.io._tables._table import Table
-from failprob.reliability._result import ReliabilityResult
-from failprob.sensitivity._result import MainEffect
-from failprob.study._surfaces._review import Review, curves
+from failprob.io import Design, Roles, Table, model_bytes
+from failprob.reliability import ReliabilityResult
+from failprob.sensitivity import MainEffect
+from failprob.study import Review, curves
 
 
 @dataclass

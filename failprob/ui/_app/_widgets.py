@@ -11,9 +11,14 @@ import plotly.graph_objects as go
 import streamlit as st
 
 from failprob._errors import InputError, ModelError
-from failprob.io._response_surface import ResponseSurface
-from failprob.io._tables._format import DECIMALS, DELIMITERS, MAX_BYTES, TableFormat
-from failprob.io._tables._write import table_bytes
+from failprob.io import (
+    DECIMALS,
+    DELIMITERS,
+    MAX_TABLE_BYTES,
+    ResponseSurface,
+    TableFormat,
+    table_bytes,
+)
 from failprob.ui import figures
 from failprob.ui.figures._data import MAX_PAIRWISE
 
@@ -71,7 +76,7 @@ def download_table(label: str, columns: Mapping[str, Any], file_name: str) -> No
     download(label, content, file_name)
 
 
-def new_upload(label: str, key: str, limit: int = MAX_BYTES) -> tuple[str, bytes] | None:
+def new_upload(label: str, key: str, limit: int = MAX_TABLE_BYTES) -> tuple[str, bytes] | None:
     """Return a file's name and content once, in the run that follows its upload."""
     file = st.file_uploader(label, key=key, max_upload_size=limit // 10**6)
     if file is None or st.session_state.get(f"{key} seen") == file.file_id:

@@ -1,15 +1,17 @@
 """`ask` and `tell`, for a solver that someone runs elsewhere."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
 
-from failprob.io._tables._format import TableFormat
 from failprob.ui._commands._run import Assignments, OutFolder, Seed, StudyPath, overrides, run_plan
 from failprob.ui._table_options import with_table_format
 from failprob.ui._terminal import Answer, JsonFlag, NoTrackFlag, command, grid, plain
+
+if TYPE_CHECKING:
+    from failprob.io import TableFormat
 
 _MOST_SHOWN = (12, 8)
 _COUNTS = {
@@ -43,10 +45,8 @@ def ask(
     no_track: NoTrackFlag = False,
 ) -> Answer:
     """Write the next points to run by hand, or give the result once no more are needed."""
-    from failprob.models._runs._by_hand import RunsNeeded
-    from failprob.study._by_hand._ask import POINTS, with_hand_model, write_points
-    from failprob.study._folder import default_folder
-    from failprob.study._plan import load_study
+    from failprob.models import RunsNeeded
+    from failprob.study import POINTS, default_folder, load_study, with_hand_model, write_points
 
     plan = with_hand_model(load_study(study, overrides(assignments), seed=seed, jobs=jobs))
     try:
@@ -79,7 +79,7 @@ def ask(
 def tell(
     study: StudyPath,
     table: Annotated[Path, typer.Argument(metavar="TABLE", help="The points, with their results.")],
-    form: TableFormat,
+    form: "TableFormat",
     as_json: JsonFlag = False,
     out: OutFolder = None,
     seed: Seed = None,
@@ -89,11 +89,9 @@ def tell(
     ] = False,
 ) -> Answer:
     """Store the results of runs that were made by hand."""
-    from failprob.io._tables._read import read_table
-    from failprob.study._by_hand._ask import with_hand_model
-    from failprob.study._by_hand._tell import tell as store
-    from failprob.study._folder import default_folder
-    from failprob.study._plan import load_study
+    from failprob.io import read_table
+    from failprob.study import default_folder, load_study, with_hand_model
+    from failprob.study import tell as store
 
     plan = with_hand_model(load_study(study, overrides(assignments), seed=seed))
     told = store(plan, out or default_folder(plan), read_table(table, form), replace=replace)

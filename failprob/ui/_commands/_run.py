@@ -14,8 +14,7 @@ from rich.console import Console
 from failprob.ui._terminal import Answer, JsonFlag, NoTrackFlag, command, grid, plain
 
 if TYPE_CHECKING:
-    from failprob.study._load import Study
-    from failprob.study._plan import Sweep
+    from failprob.study import Study, Sweep
 
 StudyPath = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file (YAML).")]
 OutFolder = Annotated[
@@ -53,14 +52,14 @@ def run(
     no_track: NoTrackFlag = False,
 ) -> Answer:
     """Run a study: a failure probability, or sensitivity indices."""
-    from failprob.study._plan import load_plan
+    from failprob.study import load_plan
 
     plan = load_plan(study, overrides(assignments), seed=seed, jobs=jobs, scheduler=scheduler)
     return run_plan(plan, out, track=not no_track)
 
 
 def overrides(assignments: list[str] | None) -> dict[str, Any]:
-    from failprob.study._source import parse_assignment
+    from failprob.study import parse_assignment
 
     return dict(map(parse_assignment, assignments or ()))
 
@@ -68,8 +67,7 @@ def overrides(assignments: list[str] | None) -> dict[str, Any]:
 def run_plan(
     plan: "Study | Sweep", out: Path | None, *, track: bool, by_hand: bool = False
 ) -> Answer:
-    from failprob.study._execute import execute
-    from failprob.study._runner import Options
+    from failprob.study import Options, execute
     from failprob.ui._progress import Progress
     from failprob.ui._report._study import study_report
     from failprob.ui._summary import show_finished
@@ -88,8 +86,8 @@ def run_plan(
 @command
 def check(study: StudyPath, as_json: JsonFlag = False, assignments: Assignments = None) -> Answer:
     """Validate a study, and run its model once at the means."""
-    from failprob.study._check import check as check_plan
-    from failprob.study._plan import load_plan
+    from failprob.study import check as check_plan
+    from failprob.study import load_plan
     from failprob.ui._summary import show_checked
 
     with _terminate_as_interrupt():

@@ -10,7 +10,6 @@ from rich.console import Console
 
 from failprob._atomic import atomic_write
 from failprob._errors import InputError
-from failprob.io._tables._format import TableFormat
 from failprob.ui._table_options import (
     IgnoredColumns,
     InputColumns,
@@ -20,8 +19,8 @@ from failprob.ui._table_options import (
 from failprob.ui._terminal import Answer, JsonFlag, NoTrackFlag, command, console, grid, plain
 
 if TYPE_CHECKING:
-    from failprob.io._tables._table import Table
-    from failprob.sensitivity._result import SensitivityResult
+    from failprob.io import Table, TableFormat
+    from failprob.sensitivity import SensitivityResult
 
 
 def register(app: typer.Typer) -> None:
@@ -54,14 +53,14 @@ def sensitivity(
     ] = None,
     as_json: JsonFlag = False,
     no_track: NoTrackFlag = False,
-    form: TableFormat,
+    form: "TableFormat",
 ) -> Answer:
     """Find which inputs matter from a table of runs, with no new ones.
 
     Inputs may be correlated, and rows may repeat. For a time series: --response "T_*".
     """
-    from failprob.io._tables._read import read_table
-    from failprob.sensitivity._kernel import check_estimator
+    from failprob.io import read_table
+    from failprob.sensitivity import check_estimator
 
     started = time.time()
     check_estimator(estimator)
@@ -92,7 +91,7 @@ def sensitivity(
 
 def show(result: "SensitivityResult", console: Console) -> None:
     """Print a table of indices for each output."""
-    from failprob.sensitivity._outputs import outputs_of
+    from failprob.sensitivity import outputs_of
     from failprob.ui._sensitivity_text import estimator_lines, index_table
 
     for output in outputs_of(result):
@@ -117,8 +116,8 @@ def _analyse(
 ) -> "SensitivityResult":
     import pandas as pd
 
-    from failprob.io._tables._roles import assign_roles
-    from failprob.sensitivity._kernel import kernel
+    from failprob.io import assign_roles
+    from failprob.sensitivity import kernel
 
     responses = assign_roles(table, **roles).responses
 
@@ -178,8 +177,7 @@ def _page(result: "SensitivityResult", table: Path) -> str:
 def _track(
     result: "SensitivityResult", params: dict[str, Any], data: dict[str, Any], started: float
 ) -> None:
-    from failprob.study._methods._sensitivity import metrics
-    from failprob.study._tracking import Record, track
+    from failprob.study import Record, metrics, track
 
     record = Record(
         name=Path(params["table"]).name,

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import plotly.graph_objects as go
 
-from failprob.io._response_surface import ResponseSurface, cv_predictions
-from failprob.study._surfaces._review import ASSUMED_INPUTS, Review, curves
+from failprob.io import ResponseSurface, cv_predictions
+from failprob.study import ASSUMED_INPUTS, Review, curves
 from failprob.ui import figures
 from failprob.ui._report import _page as html
 from failprob.ui.figures._model import draw_curves

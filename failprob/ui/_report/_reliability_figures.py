@@ -6,8 +6,8 @@ import numpy as np
 import plotly.graph_objects as go
 
 from failprob._typing import Array
-from failprob.inputs._inputs import Inputs
-from failprob.reliability._result import Estimate, ReliabilityResult
+from failprob.inputs import Inputs
+from failprob.reliability import Estimate, ReliabilityResult
 from failprob.ui._wording import ranked
 from failprob.ui.figures._indices import bar_chart
 from failprob.ui.figures._style import GREY, color, label, styled

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 import plotly.graph_objects as go
 
-from failprob.sensitivity._outputs import Output, kinds_of, outputs_of
-from failprob.sensitivity._result import MainEffect, SensitivityResult
+from failprob.sensitivity import MainEffect, Output, SensitivityResult, kinds_of, outputs_of
 from failprob.ui._report._page import Html, facts, figure, paragraph, section, table
 from failprob.ui._sensitivity_text import TITLES, estimator_lines, index_table, meaning
 from failprob.ui.figures._indices import bar_chart, sensitivity_indices

@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 
 from failprob._typing import Array
-from failprob.models._chain import Formula, formula_value
-from failprob.reliability._result import ReliabilityResult
-from failprob.study._load import Study
-from failprob.study._records import describe
-from failprob.study._runner import Run
+from failprob.models import Formula, formula_value
+from failprob.reliability import ReliabilityResult
+from failprob.study import Run, Study, describe
 from failprob.ui._report import _reliability_figures as figures
 from failprob.ui._report._page import (
     Html,
@@ -63,7 +61,7 @@ def _reliability(run: Run, result: ReliabilityResult) -> Iterator[Html]:
 def _importance_on_surrogate(run: Run) -> dict[str, Any] | None:
     if run.outcome.predict is None:
         return None
-    from failprob.sensitivity._failure import failure_importance
+    from failprob.sensitivity import failure_importance
 
     return failure_importance(
         run.outcome.predict, run.study.inputs, n_samples=4000, random_state=run.study.seed

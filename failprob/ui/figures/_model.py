@@ -13,9 +13,9 @@ from failprob._typing import Array
 from failprob.ui.figures._style import GREY, color, label, scene, styled
 
 if TYPE_CHECKING:
-    from failprob.estimators._gp import GPRegressor
-    from failprob.io._response_surface import ResponseSurface
-    from failprob.sensitivity._result import MainEffect
+    from failprob.estimators import GPRegressor
+    from failprob.io import ResponseSurface
+    from failprob.sensitivity import MainEffect
 
 Mode = Literal["multiple", "single", "tiled"]
 Runs = tuple[Mapping[str, Array], Array]
@@ -55,8 +55,8 @@ def main_effect_curves(
     >>> [trace.name for trace in figure.data if trace.showlegend]
     ['x1', 'x2']
     """
-    from failprob.io._response_surface import as_surface
-    from failprob.study._surfaces._review import curves
+    from failprob.io import as_surface
+    from failprob.study import curves
 
     fitted = as_surface(model)
     runs = (dict(zip(fitted.inputs, fitted.X.T, strict=True)), fitted.y) if show_data else None
@@ -143,7 +143,7 @@ def surface(
     >>> surface(gp, "x1", "x3", fixed={"x2": 0.1}).data[0].z.shape
     (40, 40)
     """
-    from failprob.io._response_surface import as_surface
+    from failprob.io import as_surface
 
     fitted = as_surface(model)
     names, fixed = list(fitted.inputs), fixed or {}

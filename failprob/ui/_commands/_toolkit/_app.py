@@ -9,7 +9,6 @@ from typing import Annotated
 
 import typer
 
-import failprob.ui
 from failprob._errors import InputError
 from failprob.ui._terminal import command
 
@@ -47,7 +46,7 @@ def app(
         if probe.connect_ex((_ADDRESS, port)) == 0:
             raise InputError(f"Port {port} is in use. Choose another with --port.")
     settings = _SETTINGS | {"server.port": str(port), "server.headless": str(not browser).lower()}
-    script = Path(failprob.ui.__file__).with_name("_app") / "_main.py"
+    script = Path(__file__).parents[2] / "_app" / "_main.py"
     flags = [f"--{key}={value}" for key, value in settings.items()]
     # Refusing other host names keeps a web page from reaching the app by renaming its own.
     flags += [f"--server.allowedHosts={host}" for host in (_ADDRESS, "localhost")]

@@ -8,12 +8,11 @@ from rich.console import Console
 
 from failprob._atomic import atomic_write
 from failprob._errors import InputError
-from failprob.io._tables._format import delimiter_character
 from failprob.ui._commands._toolkit._output import prepare, print_table
 from failprob.ui._terminal import Answer, JsonFlag, command, grid, plain
 
 if TYPE_CHECKING:
-    from failprob.io._design_file import Bounds, Design
+    from failprob.io import Bounds, Design
 
 
 def _option(text: str, *flags: str, **rules: Any) -> Any:
@@ -50,13 +49,20 @@ def design(
     as_json: JsonFlag = False,
 ) -> Answer:
     """Make a Latin hypercube of points to run, or double one."""
-    from failprob.io._design_file import DEFAULTS, SUFFIX, augmented, load_design, new_design
-    from failprob.io._tables._write import write_table
+    from failprob.io import (
+        DESIGN_DEFAULTS,
+        DESIGN_SUFFIX,
+        augmented,
+        delimiter_character,
+        load_design,
+        new_design,
+        write_table,
+    )
 
     given = {"seed": seed, "iterations": iterations, "reduce_correlation": reduce_correlation}
     settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     delimiter = delimiter and delimiter_character(delimiter)
-    files = [out, out.parent / (out.stem + SUFFIX)] if out else []
+    files = [out, out.parent / (out.stem + DESIGN_SUFFIX)] if out else []
     for path in files:
         if path.exists() and not force:
             raise InputError(f"{path} exists. Give another --out, or --force to overwrite it.")
@@ -64,12 +70,16 @@ def design(
     if augment is None:
         bounds = _bounds(variables or [], half_width, warnings)
         n_samples = 10 * len(bounds) if n_samples is None else n_samples
-        made = new_design(bounds, n_samples, **DEFAULTS | settings)
+        made = new_design(bounds, n_samples, **DESIGN_DEFAULTS | settings)
     elif variables or n_samples is not None or half_width is not None:
         raise InputError("--augment doubles a design, so it takes no variables, size or width.")
     else:
         # The table is what users remember, so its name will do.
-        saved = augment if augment.suffix == ".json" else augment.parent / (augment.stem + SUFFIX)
+        saved = (
+            augment
+            if augment.suffix == ".json"
+            else augment.parent / (augment.stem + DESIGN_SUFFIX)
+        )
         made = augmented(load_design(saved), settings)
     if files:
         prepare(files[0])
@@ -87,10 +97,10 @@ def design(
 
 
 def _bounds(words: list[str], half_width: float | None, warnings: list[str]) -> "Bounds":
-    from failprob.io._design_file import bounds_of
+    from failprob.io import bounds_of
 
     if len(words) == 1 and ("=" not in words[0] or words[0].endswith((".yaml", ".yml"))):
-        from failprob.study._plan import load_study
+        from failprob.study import load_study
 
         inputs = load_study(words[0], {"sweep": None}).inputs
         if not inputs.independent:

@@ -9,7 +9,6 @@ from rich.console import Console
 
 from failprob._atomic import atomic_write
 from failprob._errors import InputError
-from failprob.io._tables._format import TableFormat
 from failprob.ui._commands._toolkit._output import prepare
 from failprob.ui._table_options import (
     IgnoredColumns,
@@ -20,8 +19,8 @@ from failprob.ui._table_options import (
 from failprob.ui._terminal import Answer, JsonFlag, NoTrackFlag, command, console, grid, plain
 
 if TYPE_CHECKING:
-    from failprob.study._surfaces._review import Review
-    from failprob.study._tracking import Tracked
+    from failprob.io import TableFormat
+    from failprob.study import Review, Tracked
 
 
 def _gp(text: str) -> Any:
@@ -54,14 +53,11 @@ def fit(
     interactions: Annotated[bool | None, _polynomial("Cross terms (default).")] = None,
     as_json: JsonFlag = False,
     no_track: NoTrackFlag = False,
-    form: TableFormat,
+    form: "TableFormat",
 ) -> Answer:
     """Fit a surrogate to a table of runs, and write a model file and a report."""
-    from failprob.io._model_file import SUFFIX, save_model
-    from failprob.io._tables._read import read_table
-    from failprob.io._tables._roles import assign_roles
-    from failprob.study._surfaces._fit import fit_table, make_estimator
-    from failprob.study._surfaces._review import review
+    from failprob.io import MODEL_SUFFIX, assign_roles, read_table, save_model
+    from failprob.study import fit_table, make_estimator, review
     from failprob.ui._report._fit import fit_report
 
     started = time.time()
@@ -79,7 +75,7 @@ def fit(
     estimator = make_estimator(model, {k: v for k, v in options.items() if v is not None})
     runs = read_table(table, form)
     roles = assign_roles(runs, inputs=inputs or (), responses=response or (), ignore=ignore or ())
-    out = out or Path(table.stem + SUFFIX)
+    out = out or Path(table.stem + MODEL_SUFFIX)
     _prepare_model_file(out, table)
     report = out.with_suffix(".report.html")
     with console(stderr=True).status(f"Fitting to {len(runs):,} runs"):
@@ -103,8 +99,7 @@ def _number(option: str, word: str | None) -> float:
 
 
 def _prepare_model_file(out: Path, table: Path) -> None:
-    from failprob.io._model_file import is_model
-    from failprob.io._tables._read import read_bytes
+    from failprob.io import is_model, read_bytes
 
     prepare(out, table)
     start = read_bytes(out, 100) if out.exists() else b""
@@ -113,7 +108,7 @@ def _prepare_model_file(out: Path, table: Path) -> None:
 
 
 def _track(review: "Review", table: Path, files: list[Path], started: float) -> "Tracked":
-    from failprob.study._tracking import Record, track
+    from failprob.study import Record, track
 
     surface, data = review.surface, review.to_dict()
     metrics = review.statistics() | {
@@ -133,7 +128,7 @@ def _track(review: "Review", table: Path, files: list[Path], started: float) -> 
 
 
 def _show(console: Console, review: "Review", data: dict[str, Any]) -> None:
-    from failprob.study._surfaces._review import ASSUMED_INPUTS
+    from failprob.study import ASSUMED_INPUTS
     from failprob.ui._report._fit import description, headline, input_table
 
     header, rows = input_table(review)

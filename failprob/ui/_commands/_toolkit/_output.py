@@ -21,7 +21,7 @@ def prepare(target: Path, *sources: Path) -> None:
 def print_table(
     names: Sequence[str], rows: Iterable[Iterable[Any]], delimiter: str = "comma"
 ) -> None:
-    from failprob.io._tables._write import table_text
+    from failprob.io import table_text
 
     # As bytes: Rich would turn tabs into spaces, and the locale may lack a name's letters.
     typer.echo(table_text(names, rows, delimiter=delimiter).encode(errors="replace"), nl=False)

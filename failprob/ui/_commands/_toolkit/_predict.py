@@ -1,15 +1,17 @@
 """`failprob predict`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
 
-from failprob.io._tables._format import TableFormat
 from failprob.ui._commands._toolkit._output import prepare, print_table
 from failprob.ui._table_options import with_table_format
 from failprob.ui._terminal import Answer, JsonFlag, command, plain
+
+if TYPE_CHECKING:
+    from failprob.io import TableFormat
 
 
 @command
@@ -22,13 +24,11 @@ def predict(
         Path | None, typer.Option(help="A .csv, .tsv or .xlsx file. Default: standard output.")
     ] = None,
     as_json: JsonFlag = False,
-    form: TableFormat,
+    form: "TableFormat",
 ) -> Answer:
     """Predict the response, with its standard deviation, at the rows of a table."""
-    from failprob.io._model_file import load_model
-    from failprob.io._tables._read import read_table
-    from failprob.io._tables._write import write_table
-    from failprob.study._surfaces._predict import predict_table
+    from failprob.io import load_model, read_table, write_table
+    from failprob.study import predict_table
 
     surface = load_model(model)
     prediction = predict_table(surface, read_table(table, form))

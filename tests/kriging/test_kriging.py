@@ -6,8 +6,8 @@ from scipy.optimize import approx_fprime
 from sklearn.gaussian_process.kernels import RBF, Matern
 from threadpoolctl import threadpool_info
 
-from failprob._kriging._kernels import KERNELS, kernel_sum
-from failprob._kriging._likelihood import Likelihood
+from failprob.kriging._kernels import KERNELS, kernel_sum
+from failprob.kriging._likelihood import Likelihood
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

@@ -9,10 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
-from failprob._kriging._blocks import for_blocks
-from failprob._kriging._kernels import correlate, exponent, lift_centres
-from failprob._kriging._likelihood import solve_lower
 from failprob._typing import Array
+from failprob.kriging._blocks import for_blocks
+from failprob.kriging._kernels import correlate, exponent, lift_centres
+from failprob.kriging._likelihood import solve_lower
 
 
 def trend_matrix(standardised: Array, columns: NDArray[np.intp]) -> Array:

@@ -10,11 +10,11 @@ from scipy.linalg import lapack, qr
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
-from failprob._kriging._blocks import single_blas_thread
-from failprob._kriging._kernels import SQUARED_EXPONENTIAL
-from failprob._kriging._likelihood import Likelihood, Solution, solve_lower
-from failprob._kriging._posterior import Posterior, trend_matrix
 from failprob._typing import Array
+from failprob.kriging._blocks import single_blas_thread
+from failprob.kriging._kernels import SQUARED_EXPONENTIAL
+from failprob.kriging._likelihood import Likelihood, Solution, solve_lower
+from failprob.kriging._posterior import Posterior, trend_matrix
 
 # Length scales in standard deviations of each input.
 BOUNDS = (0.02, 1e3)

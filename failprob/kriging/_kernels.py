@@ -6,8 +6,8 @@ With r the distance: squared exponential exp(-r^2 / 2), and Matern 5/2
 
 import numpy as np
 
-from failprob._kriging._blocks import for_blocks
 from failprob._typing import Array
+from failprob.kriging._blocks import for_blocks
 
 SQUARED_EXPONENTIAL = "squared_exponential"
 MATERN = "matern52"

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack
 
-from failprob._kriging._kernels import (
+from failprob._typing import Array
+from failprob.kriging._kernels import (
     correlate_with_slope,
     exponent,
     length_gradient,
     lift_centres,
 )
-from failprob._typing import Array
 
 # Keeps the logarithm finite when the trend alone fits the (unit-variance) response exactly.
 MIN_VARIANCE = 1e-26

@@ -1,0 +1,37 @@
+"""Checks of arguments, so that every function takes and refuses the same things."""
+
+from collections.abc import Collection
+from numbers import Integral, Real
+
+from failprob._errors import InputError, suggest
+
+
+def one_of(what: str, value: object, known: Collection[str]) -> str:
+    """Return `value` if it is among `known`, and otherwise refuse it with a suggestion."""
+    if not isinstance(value, str) or value not in known:
+        raise InputError(f"Unknown {what} {value!r}. {suggest(value, known)}")
+    return value
+
+
+def number(name: str, value: object) -> float:
+    """Return `value` as a finite float."""
+    if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300:  # type: ignore[operator]
+        return float(value)
+    raise InputError(f"{name} must be a finite number, not {value!r:.60}.")
+
+
+def whole_number(name: str, value: object, least: int = 1, most: int | None = None) -> int:
+    """Return a count. A float such as 1e6 is one, and True is not."""
+    whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())
+    if not whole or isinstance(value, bool) or value < least:  # type: ignore[operator]
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r:.60}.")
+    if most is not None and value > most:  # type: ignore[operator]
+        raise InputError(f"{name} may be at most {most:,} here, not {value!r:.60}.")
+    return int(value)  # type: ignore[call-overload]
+
+
+def fraction(name: str, value: object) -> float:
+    """Return a number strictly between 0 and 1."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name} must be a number between 0 and 1, not {value!r:.60}.")
+    return float(value)

@@ -1,1 +1,0 @@
-"""Gaussian process numerics, free of scikit-learn so that every layer can use them."""
