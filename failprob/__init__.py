@@ -36,7 +36,7 @@ _HOMES = {
     "save_model": "io",
     "LimitStateClassifier": "estimators",
     "PolynomialSurface": "estimators",
-    "run_study": "ui._run_study",
+    "run_study": "study",
     "EGRA": "pipelines",
 }
 _SUBPACKAGES = ("reliability", "sensitivity")

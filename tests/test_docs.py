@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from failprob.study._load import Study
-from failprob.study._plan import Sweep, load_plan
+from failprob.study.spec._load import Study
+from failprob.study.spec._plan import Sweep, load_plan
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import typer
 
-from failprob.study._methods._base import HOMES, find_method
+from failprob.study.methods import HOMES, find_method
 from failprob.ui import build_app
 
 MODULES = ["failprob", "failprob.reliability", "failprob.sensitivity", "failprob.ui.figures"]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from failprob.models._model import Model
 from failprob.models._runs._runner import Runner
-from failprob.study._plan import load_study
+from failprob.study import load_study
 
 SETS = ("public", "held_out")
 _FOLDER = Path(__file__).resolve().parent / "problems"

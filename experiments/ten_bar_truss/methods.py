@@ -8,7 +8,7 @@ from sklearn.pipeline import make_pipeline
 
 from failprob import EGRA, GPRegressor, Inputs, Normal, SobolScreener
 from failprob.reliability import monte_carlo
-from failprob.study._methods._base import Context, Problem, find_method
+from failprob.study.methods import Context, Problem, find_method
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 stresses = runpy.run_path(str(CONFIGS / "ten_bar_truss.py"))["stresses"]

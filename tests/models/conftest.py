@@ -6,7 +6,9 @@ from textwrap import dedent
 
 import pytest
 
-from failprob.study._steps import ExecutionSpec, build_chain, open_model
+from failprob.study.run._problem import open_model
+from failprob.study.spec._schema import ExecutionSpec
+from failprob.study.spec._steps import build_chain
 from failprob.ui._cli import main
 
 

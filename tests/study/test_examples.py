@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from failprob.study._plan import Sweep, load_plan, load_study
+from failprob.study.spec._plan import Sweep, load_plan, load_study
 from failprob.ui._examples import examples_folder
 
 NAMES = sorted(path.stem for path in examples_folder().glob("*.yaml"))

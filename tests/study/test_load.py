@@ -1,9 +1,9 @@
 import pytest
 
 from failprob import InputError
-from failprob.study._methods._base import HOMES, find_method
-from failprob.study._plan import load_plan, load_study
-from failprob.study._source import parse_assignment
+from failprob.study.methods import HOMES, find_method
+from failprob.study.spec._plan import load_plan, load_study
+from failprob.study.spec._source import parse_assignment
 
 
 @pytest.mark.parametrize(

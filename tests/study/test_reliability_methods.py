@@ -8,7 +8,7 @@ from scipy import stats
 from typer.testing import CliRunner
 
 from failprob.reliability._registry import METHODS
-from failprob.study._methods._base import find_method
+from failprob.study.methods import find_method
 from failprob.ui._cli import build_app
 
 STUDY = """

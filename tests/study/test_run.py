@@ -13,11 +13,11 @@ import pytest
 from scipy.stats import norm
 
 from failprob import FailprobWarning, run_study
-from failprob.study._execute import execute
-from failprob.study._plan import load_plan
-from failprob.study._problem import Watched
-from failprob.study._runner import Options
-from failprob.ui._report._study import study_report
+from failprob.study.run._execute import execute
+from failprob.study.run._problem import Watched
+from failprob.study.run._report import study_report
+from failprob.study.run._runner import RunOptions
+from failprob.study.spec._plan import load_plan
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "result_v1.json"
 SOLVER = ("g = R - k*S", '{python: "solver.py:margin", inputs: [R, S, k], outputs: [g]}')
@@ -252,7 +252,7 @@ def test_a_bad_case_stops_a_sweep_before_any_run(rod, cli):
 
 def test_the_report_finds_the_shares_on_the_surrogate_if_the_result_has_none(rod):
     plan = load_plan(rod(("form", "rsm")))
-    [run] = execute(plan, None, Options(report=lambda run: "", track=False)).runs
+    [run] = execute(plan, None, RunOptions(track=False)).runs
     bare = replace(run.outcome, result=replace(run.outcome.result, importance=None))
     shares = re.search(
         r'"x":\[([\d.]+),([\d.]+)\],"y":\["R","S"\]', study_report(replace(run, outcome=bare))

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from failprob import GPRegressor, InputError, load_model, run_study, save_model
-from failprob.study._surfaces._study_text import study_text
+from failprob.study.spec._study_text import study_text
 
 CONFIGS = Path(__file__).parents[2] / "configs"
 X = np.random.default_rng(0).uniform(-5, 5, (40, 2))

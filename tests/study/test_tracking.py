@@ -10,9 +10,8 @@ import pytest
 from sklearn.pipeline import make_pipeline
 
 import failprob
-from failprob.study._store import local_uri
-from failprob.study._track import track
-from failprob.study._tracking import Record
+from failprob.study.tracking import track
+from failprob.study.tracking._store import Record, local_uri
 
 
 @pytest.fixture(scope="module")

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
 from failprob import InputError
-from failprob.study._yaml import MAX_BYTES, dump_yaml, parse_yaml, read_yaml
+from failprob.study.spec._yaml import MAX_BYTES, dump_yaml, parse_yaml, read_yaml
 
 TEXT = "name: café  # 20 °C\nmodel:\n  - >\n    g = a\n    + b\n"
 QUICK = settings(derandomize=True, max_examples=120, deadline=None, database=None)

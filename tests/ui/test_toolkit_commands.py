@@ -11,7 +11,7 @@ from sklearn.model_selection import LeaveOneOut, cross_val_predict
 from typer.testing import CliRunner
 
 from failprob import load_model
-from failprob.study._store import local_uri
+from failprob.study.tracking._store import local_uri
 from failprob.ui._cli import build_app
 
 X = np.random.default_rng(0).uniform([0, 10], [1, 20], (30, 2))

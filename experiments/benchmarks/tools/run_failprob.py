@@ -5,7 +5,7 @@ from pathlib import Path
 import link
 
 from failprob import EGRA, __version__
-from failprob.study._plan import load_study
+from failprob.study import load_study
 
 inputs = load_study(Path(link.job["study"])).inputs
 

@@ -2,19 +2,26 @@
 
 import streamlit as st
 
-from failprob.ui._app import _data, _design, _fit, _predict, _reliability, _review
+from failprob.ui._app import (
+    _data_page,
+    _design_page,
+    _fit_page,
+    _predict_page,
+    _reliability_page,
+    _review_page,
+)
 from failprob.ui._app._widgets import errors_in_place
 
 st.set_page_config(page_title="failprob toolkit", layout="wide")
 pages = {
-    title: st.Page(module.page, title=title, url_path=title.lower(), default=module is _data)
+    title: st.Page(module.page, title=title, url_path=title.lower(), default=module is _data_page)
     for title, module in {
-        "Design": _design,
-        "Data": _data,
-        "Fit": _fit,
-        "Review": _review,
-        "Predict": _predict,
-        "Reliability": _reliability,
+        "Design": _design_page,
+        "Data": _data_page,
+        "Fit": _fit_page,
+        "Review": _review_page,
+        "Predict": _predict_page,
+        "Reliability": _reliability_page,
     }.items()
 }
 st.session_state["pages"] = pages

@@ -7,7 +7,7 @@ import streamlit as st
 from failprob.io import Design, Roles, Table, model_bytes
 from failprob.reliability import ReliabilityResult
 from failprob.sensitivity import MainEffect
-from failprob.study import Review, curves
+from failprob.toolkit import Review, main_effects_of
 
 
 @dataclass
@@ -38,7 +38,7 @@ def work() -> Work:
 
 
 def adopt(review: Review, source: str) -> None:
-    work().model = Model(review, source, curves(review.surface))
+    work().model = Model(review, source, main_effects_of(review.surface))
     work().n_loads += 1
 
 

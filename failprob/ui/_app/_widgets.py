@@ -19,8 +19,8 @@ from failprob.io import (
     TableFormat,
     table_bytes,
 )
+from failprob.report import MAX_PAIRWISE
 from failprob.ui import figures
-from failprob.ui.figures._data import MAX_PAIRWISE
 
 _SHOWN_ROWS = 1000
 

@@ -1,0 +1,87 @@
+"""The part of a report that shows sensitivity indices."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import plotly.graph_objects as go
+
+from failprob.report import html
+from failprob.report._index_figures import bar_chart, indices_through_time, sensitivity_indices
+from failprob.report._style import color, label
+from failprob.report._surrogate_figures import draw_curves
+from failprob.report._wording import TITLES, estimator_lines, index_table, meaning
+from failprob.sensitivity import MainEffect, Output, SensitivityResult, kinds_of, outputs_of
+
+_MAX_CURVES = 12
+
+
+def sensitivity_blocks(result: SensitivityResult) -> list[html.Html]:
+    cards: list[tuple[str, object]] = [
+        ("Method", result.method),
+        ("Solver runs", f"{result.n_evaluations:,}"),
+    ]
+    if result.n_failed_runs:
+        cards.append(("Failed runs", f"{result.n_failed_runs:,}"))
+    if not result.converged:
+        cards.append(("Converged", "no"))
+    found = [block for output in outputs_of(result) for block in _sections(result, output)]
+    notes = map(html.paragraph, [*meaning(result), *estimator_lines(result)])
+    return [html.facts(cards), *found, html.section("How to read the indices", *notes)]
+
+
+def _sections(result: SensitivityResult, output: Output) -> Iterator[html.Html]:
+    def part(field: str) -> dict[str, Any]:
+        return {name: output.pick(index) for name, index in getattr(result, field).items()}
+
+    kinds = kinds_of(result)
+    title = f"Which inputs drive {output.name}"
+    if np.isnan(list(part("first_order").values())).all():
+        yield html.section(title, html.paragraph("It does not vary, so its indices are undefined."))
+        return
+    if output.steps is not None:
+        panels = {TITLES[kind]: (part(kind), part(f"{kind}_interval")) for kind in kinds}
+        plots = [indices_through_time(output.steps, panels)]
+    else:
+        fields = ("first_order", "total", "first_order_interval", "total_interval")
+        plots = [_shares(TITLES[kind], part(kind), part(f"{kind}_interval")) for kind in kinds[2:]]
+        plots.append(sensitivity_indices(**{field: part(field) for field in fields}))  # type: ignore[arg-type]
+    yield html.section(title, *map(html.figure, plots), html.table(*index_table(result, output)))
+    if result.main_effects:
+        yield _main_effects(result.main_effects, part("first_order"), output)
+
+
+def _shares(title: str, values: dict[str, Any], intervals: dict[str, Any]) -> go.Figure:
+    x, (low, high) = np.array(list(values.values())), np.array(list(intervals.values())).T
+    plot = bar_chart(sorted(values, key=lambda name: -values[name]), f"{title} (the sum is 1)")
+    return plot.add_bar(
+        x=x,
+        y=[label(name) for name in values],
+        orientation="h",
+        marker_color=color(2),
+        error_x={"array": high - x, "arrayminus": x - low, "color": "#1f2933", "thickness": 1},
+        hovertemplate="%{y}: %{x:.3f}<extra></extra>",
+    )
+
+
+def _main_effects(
+    effects: dict[str, MainEffect], first: dict[str, Any], output: Output
+) -> html.Html:
+    def last(curves: Any) -> Any:
+        picked = curves if output.where is None else curves[output.where]
+        return picked if output.steps is None else picked[-1]
+
+    largest = sorted(effects, key=lambda name: -np.ravel(first[name])[-1])[:_MAX_CURVES]
+    curves = {
+        name: MainEffect(each.x, last(each.mean), last(each.lower), last(each.upper))
+        for name, each in effects.items()
+        if name in largest
+    }
+    when = "" if output.steps is None else " at its last step"
+    return html.section(
+        f"Main effects on {output.name}{when}",
+        html.paragraph(
+            "The expected response with one input fixed, and its 95 % band from the GP."
+        ),
+        html.figure(draw_curves(curves, output.name, mode="tiled")),
+    )

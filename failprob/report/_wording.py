@@ -1,0 +1,116 @@
+"""Results as text and table rows, the same in the terminal, the reports and the app."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from failprob.reliability import ReliabilityResult
+from failprob.sensitivity import Output, SensitivityResult, kinds_of
+
+TITLES = {
+    "first_order": "First-order",
+    "total": "Total",
+    "shapley": "Shapley",
+    "importance": "Share in failure",
+}
+
+
+def probability(value: float | None) -> str:
+    if value is None or math.isnan(value):
+        return "unknown"
+    if value in (0, 1):
+        return f"{value:.0f}"
+    if value > 0.99:
+        return f"1 - {1 - value:.2e}"  # Three digits would round it to certainty.
+    return f"{value:#.3g}" if value >= 0.01 else f"{value:.2e}"
+
+
+def interval_text(interval: Sequence[float] | None) -> str:
+    return "none" if interval is None else " to ".join(map(probability, interval))
+
+
+def headline(result: ReliabilityResult) -> list[tuple[str, str]]:
+    pf = probability(result.pf)
+    if result.pf == 0 and result.pf_interval:
+        pf = f"below {probability(result.pf_interval[1])}"
+    failed = f" ({result.n_failed_runs:,} gave no value)" if result.n_failed_runs else ""
+    return [
+        ("Failure probability", pf),
+        ("95 % interval", interval_text(result.pf_interval)),
+        ("Reliability index", f"{result.beta:.3f}" if math.isfinite(result.beta) else "none"),
+        ("Solver runs", f"{result.n_evaluations:,}{failed}"),
+        ("Converged", "yes" if result.converged else "NO"),
+    ]
+
+
+def interval_scope(result: ReliabilityResult) -> str:
+    if result.pf_interval is None:
+        return "This method cannot bound its own error. Confirm it with egra or by sampling."
+    return {
+        None: "The interval covers the sampling error.",
+        True: "The interval covers the surrogate's error and the sampling error.",
+        False: "The interval covers the sampling error only, not the surrogate's error.",
+    }[result.includes_surrogate_error]
+
+
+def ranked(importance: dict[str, float]) -> list[tuple[str, float]]:
+    return sorted(importance.items(), key=lambda item: -item[1])
+
+
+def number(value: float | None, spec: str = ".4g") -> str:
+    return format(value, spec) if value is not None and math.isfinite(value) else "undefined"
+
+
+def index_table(result: SensitivityResult, output: Output) -> tuple[list[str], list[list[str]]]:
+    """Return a header and rows, the largest first. A series shows three of its steps."""
+    kinds = kinds_of(result)
+    if output.steps is None:
+        header = [TITLES[kind] for kind in kinds]
+    else:
+        shown = [0, len(output.steps) // 2, -1]
+        places = ", ".join(f"{output.steps[t]:g}" for t in shown)
+        header = [f"{TITLES[kind]} at steps {places}" for kind in kinds]
+
+    def cell(kind: str, name: str) -> str:
+        value = output.pick(getattr(result, kind)[name])
+        if output.steps is not None:
+            return ", ".join(_number(value[t]) for t in shown)
+        low, high = output.pick(getattr(result, f"{kind}_interval")[name])
+        return "undefined" if np.isnan(value) else f"{value:.3f} ({low:.3f}-{high:.3f})"
+
+    size = {
+        name: np.nan_to_num(np.ravel(output.pick(index))[-1])
+        for name, index in getattr(result, kinds[-1]).items()
+    }
+    names = sorted(size, key=lambda name: -size[name])
+    return ["Input", *header], [[name, *(cell(kind, name) for kind in kinds)] for name in names]
+
+
+def meaning(result: SensitivityResult) -> list[str]:
+    of = "of failing or not" if result.method == "failure_importance" else "of the response"
+    lines = [
+        f"First-order (main) index: the share of the variance {of} that knowing this input alone "
+        "would remove. Total index: the share that would be left if all the others were known. "
+        "With correlated inputs the first can be the larger. Brackets, bars and bands are 95 % "
+        "intervals."
+    ]
+    if result.shapley:
+        lines.append("Shapley effect: shared and interacting parts are split fairly among inputs.")
+    if result.importance:
+        lines.append(
+            "Share in failure: how far this input carries the failures across the limit state. "
+            "These intervals do not include the surrogate's own error."
+        )
+    return lines
+
+
+def estimator_lines(result: SensitivityResult) -> list[str]:
+    kinds: dict[str, list[str]] = {}
+    for kind, estimator in result.estimators.items():
+        kinds.setdefault(estimator, []).append(TITLES.get(kind, kind).lower())
+    return [f"{' and '.join(each).capitalize()}: {name}." for name, each in kinds.items()]
+
+
+def _number(value: float) -> str:
+    return "undefined" if np.isnan(value) else f"{value:.3f}"

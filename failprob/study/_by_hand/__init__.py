@@ -1,1 +1,0 @@
-"""Runs that someone makes elsewhere: the table that goes out, and the one that comes back."""

@@ -1,1 +1,0 @@
-"""The analyses that a study file can name."""

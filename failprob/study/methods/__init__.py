@@ -1,0 +1,94 @@
+"""The analyses that a study can name: what each is given, what it returns, and where it is."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict
+
+from failprob._typing import Array, Function
+from failprob.inputs import Inputs
+from failprob.reliability import Estimate
+
+# Which module's METHODS holds each name, so that a run imports only its own method.
+HOMES = {
+    "egra": "_egra",
+    **dict.fromkeys(("monte_carlo", "lhs", "form", "amv", "importance", "subset"), "_reliability"),
+    **dict.fromkeys(("rsm", "rsm_gp", "sobol_svm", "pipeline"), "_surrogates"),
+    **dict.fromkeys(("sobol", "fast", "gp_sobol", "kernel", "shapley"), "_sensitivity"),
+    "failure_importance": "_failure_importance",
+}
+
+Metrics = Sequence[tuple[int, Mapping[str, float | None]]]
+
+
+class Settings(BaseModel):
+    """The keys of `analysis` other than `method`. They must dump to JSON and read back."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+@dataclass(frozen=True)
+class Modes:
+    """A margin split into failure modes: failure is where all modes of one cut set are <= 0."""
+
+    g: Function  # (n, d) -> (n, n_modes)
+    cut_sets: Sequence[Sequence[int]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem:
+    """A study's inputs and model, ready to call.
+
+    `g` is the margin, shape (n,), or in a sensitivity study the responses, (n,) or (n, k).
+    `quantities(names)` gives a function for any of the model's named values, and `modes()` the
+    margin's failure modes if it has several. All three share one journal.
+    """
+
+    inputs: Inputs
+    g: Function
+    responses: tuple[str, ...] = ()
+    quantities: Callable[[Sequence[str]], Function]
+    modes: Callable[[], Modes | None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Context:
+    """What surrounds a run. Paths in settings are relative to `study_dir`."""
+
+    seed: int
+    study_dir: Path
+    callback: Callable[[Estimate], None] = lambda estimate: None
+    status: Callable[[str], None] = lambda text: None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """What a method hands back. Only `result` is required."""
+
+    result: Any  # a frozen dataclass with to_dict(), n_evaluations and warnings
+    details: Mapping[str, Any] = field(default_factory=dict)  # further keys of result.json
+    metrics: Metrics = ()  # (step, {name: value}), beyond a ReliabilityResult's own
+    model: Any = None  # a fitted estimator on physical inputs, logged as an MLflow model
+    predict: Callable[[Array], Array] | None = None  # the surrogate's margin at physical points
+    runs: tuple[Array, Array] | None = None  # (X, g) behind the result; default: the calls seen
+    cross_validation: tuple[Array, Array] | None = None  # (observed, predicted)
+
+
+@dataclass(frozen=True)
+class Method:
+    """An analysis. `check` raises InputError for a problem it cannot take, with no solver run."""
+
+    name: str
+    settings: type[BaseModel]
+    run: Callable[[Problem, Any, Context], Outcome]
+    kind: Literal["reliability", "sensitivity"] = "reliability"
+    check: Callable[[Problem, Any, Context], None] | None = None
+
+
+def find_method(name: str) -> Method:
+    """Return the method of a name in HOMES."""
+    module = import_module(f"{__package__}.{HOMES[name]}")
+    return next(method for method in module.METHODS if method.name == name)

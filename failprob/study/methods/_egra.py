@@ -1,0 +1,56 @@
+"""The study method `egra`."""
+
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import Field
+
+from failprob.pipelines import EGRA, read_options
+from failprob.study.methods import Context, Method, Outcome, Problem, Settings
+
+
+class EgraSettings(Settings):
+    """EGRA's own options, and `modes`: one surrogate for each term of a min or max."""
+
+    preset: Literal["default", "published"] = "default"
+    modes: bool = True
+    max_evaluations: int | None = Field(None, ge=3)
+    tolerance: float | None = Field(None, gt=0, lt=1)
+    n_initial: int | None = Field(None, ge=3)
+    bounds: float | dict[str, tuple[float, float]] | None = None
+    batch_size: int | None = Field(None, ge=1, le=1000)
+    sampling: Literal["importance", "monte_carlo", "lhs"] | None = None
+    n_samples: int | None = Field(None, ge=100)
+
+
+def _options(problem: Problem, settings: EgraSettings, context: Context) -> dict[str, Any]:
+    chosen = settings.model_dump(exclude={"modes"})
+    return {**chosen, "inputs": problem.inputs, "random_state": context.seed}
+
+
+def _check(problem: Problem, settings: EgraSettings, context: Context) -> None:
+    read_options(EGRA(**_options(problem, settings, context)))
+
+
+def _run(problem: Problem, settings: EgraSettings, context: Context) -> Outcome:
+    # The published method knows one response only.
+    modes = problem.modes() if settings.modes and settings.preset == "default" else None
+    egra = EGRA(
+        modes.g if modes else problem.g,
+        system=modes.cut_sets if modes else None,
+        callback=context.callback,
+        **_options(problem, settings, context),
+    ).fit()
+    predicted = egra.cv_predictions_
+    assert predicted is not None
+    known = np.isfinite(predicted) & np.isfinite(egra.y_)
+    return Outcome(
+        result=egra.result_,
+        details={"n_modes": 1 + max(map(max, modes.cut_sets)) if modes else 1},
+        predict=egra.predict,
+        runs=(egra.X_, egra.y_),
+        cross_validation=(egra.y_[known], predicted[known]),
+    )
+
+
+METHODS = [Method("egra", EgraSettings, _run, check=_check)]

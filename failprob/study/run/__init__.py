@@ -1,0 +1,1 @@
+"""Run a checked study, here or by hand, and save its result in an output folder."""

@@ -1,0 +1,72 @@
+"""Try a study at the cost of one solver run."""
+
+import math
+from contextlib import chdir
+from dataclasses import dataclass
+from typing import Any
+
+from failprob._errors import ModelError
+from failprob.models import HandJob, describe_point, formula_value
+from failprob.study.methods import Context
+from failprob.study.run._problem import open_model, pose
+from failprob.study.spec._load import Study, names_used
+from failprob.study.spec._plan import Sweep
+
+
+@dataclass(frozen=True)
+class Checked:
+    """The model's named values at the means of the inputs. Of a sweep, those of its first case."""
+
+    study: Study
+    n_cases: int
+    values: dict[str, Any]
+    margin: float | None
+    warnings: tuple[str, ...]
+
+
+def check_plan(plan: Study | Sweep) -> Checked:
+    studies = [case.study for case in plan.cases] if isinstance(plan, Sweep) else [plan]
+    for study in studies:
+        refuse_unfit(study)
+    study = studies[0]
+    if any(isinstance(job, HandJob) for job in study.chain.jobs):
+        skipped = "The model was not run, because it has a step that is run by hand."
+        return Checked(study, len(studies), {}, None, (*study.notes, skipped))
+    execution = study.spec.execution.model_copy(update={"on_failure": "stop", "jobs": 1})
+    with open_model(study.chain, execution, None) as model, chdir(study.model_dir):
+        found = model.evaluate(study.inputs.mean[None])
+    values = {name: found[name][0] for name in study.chain.outputs}
+    margin = None if study.responses else _margin(study, values)
+    _require_numbers(study, values, margin)
+    warnings = [*study.notes, *model.warnings, *_unused_inputs(study)]
+    if margin is not None and margin <= 0:
+        warnings.append("The model fails at the means. Is the condition the right way round?")
+    return Checked(study, len(studies), values, margin, tuple(warnings))
+
+
+def refuse_unfit(study: Study) -> None:
+    """Let the method refuse the problem, with no solver run."""
+    execution = study.spec.execution.model_copy(update={"scheduler": None, "jobs": 1})
+    with open_model(study.chain, execution, None) as model:
+        pose(study, model, Context(seed=study.seed, study_dir=study.study_dir))
+
+
+def _margin(study: Study, values: dict[str, Any]) -> float:
+    point = dict(zip(study.inputs.names, study.inputs.mean, strict=True)) | values
+    columns = {name: value[..., None] for name, value in point.items()}
+    node = study.chain.margin(study.failure)
+    return float(formula_value(node, study.chain.constants | columns, 1).min())
+
+
+def _require_numbers(study: Study, values: dict[str, Any], margin: float | None) -> None:
+    asked = [values[name].min() for name in study.responses if name in values]
+    if any(math.isnan(value) for value in (*asked, margin or 0.0)):
+        first = next((name for name, value in values.items() if math.isnan(value.min())), "failure")
+        point = describe_point(study.inputs.names, study.inputs.mean)
+        raise ModelError(f"'{first}' is NaN at the means: {point}.")
+
+
+def _unused_inputs(study: Study) -> list[str]:
+    used = names_used(study.chain, study.failure, study.responses)
+    unused = [name for name in study.inputs.names if name not in used]
+    return [f"No step uses {', '.join(unused)}."] if unused and study.chain.steps else []

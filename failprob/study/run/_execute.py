@@ -1,0 +1,188 @@
+"""Carry out a plan: run its studies, then log them."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+from failprob._errors import FailprobWarning, InputError, ModelError
+from failprob._results import jsonable
+from failprob.io import write_table
+from failprob.study.run._check import refuse_unfit
+from failprob.study.run._folder import (
+    CASES,
+    RESULT,
+    claim,
+    default_folder,
+    folder_name,
+    result_record,
+    save_result,
+)
+from failprob.study.run._problem import StudyRun
+from failprob.study.run._records import run_record
+from failprob.study.run._runner import RunOptions, Watcher, run_one
+from failprob.study.spec._load import Study
+from failprob.study.spec._plan import Case, Sweep, load_plan
+from failprob.study.tracking import track
+from failprob.study.tracking._store import Record, Tracked
+
+
+@dataclass(frozen=True)
+class Finished:
+    """`record` is result.json with any warning about tracking. A sweep has a run for each case."""
+
+    plan: Study | Sweep
+    runs: tuple[StudyRun, ...]
+    record: dict[str, Any]
+    folder: Path
+    tracked: Tracked
+
+
+def execute(plan: Study | Sweep, out: Path | None, options: RunOptions) -> Finished:
+    folder = out or default_folder(plan)
+    for case in plan.cases if isinstance(plan, Sweep) else ():
+        refuse_unfit(case.study)
+    # The folder stays ours until MLflow has copied its files.
+    with claim(folder, plan):
+        if isinstance(plan, Sweep):
+            runs = tuple(_run_case(plan, case, folder, options) for case in plan.cases)
+            record = _save_sweep(plan, runs, folder, options)
+        else:
+            runs = (run_one(plan, folder, options),)
+            record = runs[0].record
+        tracked = _track(plan, runs, folder, options)
+    record = record | {"warnings": [*record["warnings"], *tracked.warnings]}
+    return Finished(plan, runs, record, folder, tracked)
+
+
+def _track(
+    plan: Study | Sweep, runs: Sequence[StudyRun], folder: Path, options: RunOptions
+) -> Tracked:
+    if not options.track:
+        return Tracked(None)
+    options.watcher.status("logging to MLflow")
+    record = _sweep_record(plan, runs, folder) if isinstance(plan, Sweep) else run_record(runs[0])
+    return track(plan.name, record)
+
+
+def _run_case(sweep: Sweep, case: Case, folder: Path, options: RunOptions) -> StudyRun:
+    own = folder / folder_name(case.label)
+    try:
+        with claim(own, case.study):
+            return run_one(case.study, own, options, f"{sweep.name}: {case.label}")
+    except (InputError, ModelError) as error:
+        kind = InputError if isinstance(error, InputError) else ModelError
+        raise kind(f"Case {case.label}: {error}") from error
+
+
+def _save_sweep(
+    sweep: Sweep, runs: Sequence[StudyRun], folder: Path, options: RunOptions
+) -> dict[str, Any]:
+    pairs = list(zip(sweep.cases, runs, strict=True))
+    cases = [
+        {"values": case.values, "folder": run.folder.name, **run.record} for case, run in pairs
+    ]
+    warnings = [f"{case.label}: {text}" for case, run in pairs for text in run.record["warnings"]]
+    total = sum(run.record["n_evaluations"] for run in runs)
+    record = result_record(
+        {"name": sweep.name, "cases": cases, "n_evaluations": total, "warnings": warnings}
+    )
+    if moved := save_result(folder, record, None):
+        options.watcher.note(f"{folder} held a different result, which is now in {moved}.")
+    rows = [_row(case) for case in cases]
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    write_table(folder / CASES, names, [[row.get(name) for name in names] for row in rows])
+    return record
+
+
+def _row(case: dict[str, Any]) -> dict[str, Any]:
+    """Return a case's swept values and its result's single numbers."""
+    row = dict(case["values"])
+    if "pf" in case:
+        low, high = case["pf_interval"] or (None, None)
+        row |= {"pf": case["pf"], "pf_lower": low, "pf_upper": high}
+        row |= {"beta": case["beta"], "converged": case["converged"]}
+    for kind in ("first_order", "total"):
+        indices = (case.get(kind) or {}).items()
+        row |= {f"{kind}.{name}": value for name, value in indices if isinstance(value, float)}
+    return row | {"n_evaluations": case["n_evaluations"]}
+
+
+def _sweep_record(sweep: Sweep, runs: Sequence[StudyRun], folder: Path) -> Record:
+    summary = {"n_evaluations": sum(run.record["n_evaluations"] for run in runs)}
+    if found := [run.record["pf"] for run in runs if run.record.get("pf") is not None]:
+        summary |= {"pf_median": median(found), "pf_min": min(found), "pf_max": max(found)}
+    return Record(
+        name=f"sweep of {', '.join(sweep.axes)}",
+        params={"sweep": sweep.axes},
+        metrics=[(0, summary)],
+        files=[folder / RESULT, folder / CASES],
+        started=runs[0].started,
+        ended=runs[-1].ended,
+        children=[run_record(run, case.label) for case, run in zip(sweep.cases, runs, strict=True)],
+    )
+
+
+def run_study(
+    path: str | os.PathLike[str],
+    *,
+    out: str | os.PathLike[str] | None = None,
+    seed: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
+    track: bool = True,
+    client: Any = None,
+) -> Any:
+    """Run a study file, save its result and report, and log it to MLflow.
+
+    Parameters
+    ----------
+    path : path
+        The study file.
+    out : path, optional
+        The output folder, by default ``runs/<name>/seed-<seed>``. Solver runs there are reused.
+    seed : int, optional
+        Replaces the file's seed.
+    overrides : mapping, optional
+        New values by dotted key, such as ``{"analysis.method": "form"}``.
+    track : bool
+        Whether to log to MLflow. If that fails, a FailprobWarning says so.
+    client : distributed.Client, optional
+        Runs the solver on this Dask cluster.
+
+    Returns
+    -------
+    ReliabilityResult or SensitivityResult
+        For a sweep, a list with the result of each case.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     study = Path(folder, "rod.yaml")
+    ...     _ = study.write_text("variables: {R: {dist: normal, mean: 3, std: 1}}")
+    ...     changes = {"failure": "R < 0", "analysis.method": "form"}
+    ...     result = run_study(study, out=folder, overrides=changes, track=False)
+    >>> round(result.beta, 3)
+    3.0
+    """
+    plan = load_plan(path, jsonable(overrides), seed=jsonable(seed))
+    watcher = _Notes()
+    options = RunOptions(watcher=watcher, track=track, client=client)
+    finished = execute(plan, None if out is None else Path(out), options)
+    for message in (*watcher.notes, *finished.tracked.warnings):
+        warnings.warn(message, FailprobWarning, stacklevel=2)
+    results = [run.outcome.result for run in finished.runs]
+    return results if isinstance(plan, Sweep) else results[0]
+
+
+class _Notes(Watcher):
+    """Keeps notes until all is saved: a caller's filter can turn a warning into an error."""
+
+    def __init__(self) -> None:
+        self.notes: list[str] = []
+
+    def note(self, text: str) -> None:
+        self.notes.append(text)

@@ -1,0 +1,140 @@
+"""Give a study's model its journal and workers, and pass it to the method."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from failprob._errors import InputError
+from failprob._typing import Array, Function
+from failprob.models import (
+    Chain,
+    Journal,
+    Model,
+    Runner,
+    Settings,
+    absolute,
+    connect,
+    count_workers,
+    disconnect,
+)
+from failprob.study.methods import Context, Modes, Outcome, Problem
+from failprob.study.spec._key_errors import at
+from failprob.study.spec._load import Study
+from failprob.study.spec._schema import ExecutionSpec
+
+JOURNAL, RUN_FOLDERS = "journal.sqlite", "runs"
+MAX_SEEN = 4000
+
+
+class Watched:
+    """The margin, with an even share of its points kept for the report. Its attributes show."""
+
+    def __init__(self, g: Function) -> None:
+        self._g = g
+        self._kept: list[Array] = []  # Rows of (point, margin), for every `_stride`-th run.
+        self._stride = 1
+        self._n_runs = 0
+
+    def __call__(self, X: Array) -> Array:
+        y = np.asarray(self._g(X))
+        rows = slice(-self._n_runs % self._stride, None, self._stride)
+        self._kept.append(np.column_stack([X[rows], y[rows]]))
+        self._n_runs += len(X)
+        while self._n_runs > MAX_SEEN * self._stride:
+            self._kept = [np.concatenate(self._kept)[::2]]
+            self._stride *= 2
+        return y
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self._g, name)
+
+    def __deepcopy__(self, memo: dict) -> "Watched":
+        return self  # scikit-learn's clone would otherwise split the record and the journal.
+
+    def seen(self) -> tuple[Array, Array] | None:
+        if not self._kept:
+            return None
+        table = np.concatenate(self._kept)
+        return table[:, :-1], table[:, -1]
+
+
+@contextmanager
+def open_model(
+    chain: Chain,
+    execution: ExecutionSpec,
+    out: Path | None,
+    *,
+    client: Any = None,
+    by_hand: bool = False,
+) -> Iterator[Model]:
+    """Give the chain its journal in `out`, if any, and its workers.
+
+    With `by_hand`, nothing is run: a run that is not stored raises `RunsNeeded`.
+    """
+    with ExitStack() as stack:
+        journal = None
+        if chain.has_solver and out is not None:
+            journal = Journal(absolute(JOURNAL, out))
+            stack.callback(journal.close)
+        if client is None and execution.scheduler and chain.has_solver and not by_hand:
+            client = connect(execution.scheduler)
+            stack.callback(disconnect, client)
+        folder = None if out is None else absolute(RUN_FOLDERS, out)
+        runner = Runner(
+            journal=journal,
+            settings=Settings(execution.retries, folder, execution.keep_folders),
+            on_failure=execution.on_failure,
+            n_workers=count_workers(execution.jobs, client),
+            client=client,
+            by_hand=by_hand,
+        )
+        stack.callback(runner.processes.close)
+        yield Model(chain, runner)
+
+
+def pose(study: Study, model: Model, context: Context) -> Problem:
+    """Return the problem, once the method has agreed that it can take it."""
+
+    def quantities(names: Sequence[str]) -> Function:
+        return model.response(list(names))
+
+    def modes() -> Modes | None:
+        system = None if study.responses else model.system(study.failure)
+        return None if system is None else Modes(system.g, system.cut_sets)
+
+    g: Function
+    if not study.responses:
+        g = Watched(model.limit_state(study.failure))
+    else:
+        g = quantities(study.responses) if study.spec.model else _no_model
+    problem = Problem(
+        inputs=study.inputs, g=g, responses=study.responses, quantities=quantities, modes=modes
+    )
+    if study.method.check:
+        with study.source.placing_errors(), at("analysis"):
+            study.method.check(problem, study.settings, context)
+    return problem
+
+
+def _no_model(X: Array) -> Array:
+    raise InputError("The study has no 'model' to give its response.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyRun:
+    """A finished study. `record` is the content of result.json."""
+
+    study: Study
+    outcome: Outcome
+    record: dict[str, Any]
+    folder: Path
+    started: float
+    ended: float
+    n_new: int
+    n_reused: int

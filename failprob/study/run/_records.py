@@ -1,0 +1,56 @@
+"""What MLflow is told about a finished run."""
+
+from typing import Any
+
+from failprob.reliability import ReliabilityResult
+from failprob.study.methods import Metrics
+from failprob.study.run._folder import REPORT, RESULT, RUNS, STUDY
+from failprob.study.run._problem import StudyRun
+from failprob.study.tracking._store import Record
+
+_PARAMS = ("seed", "constants", "correlation", "failure", "response", "analysis", "execution")
+
+
+def run_record(run: StudyRun, name: str = "") -> Record:
+    study, outcome = run.study, run.outcome
+    resolved = study.resolved()
+    params = {key: resolved[key] for key in _PARAMS if key in resolved}
+    params["variables"] = study.distributions()
+    files = [run.folder / file for file in (STUDY, RESULT, RUNS, REPORT)]
+    return Record(
+        name=name or f"{study.method.name}, seed {study.seed}",
+        params={"method": study.method.name, **params},
+        metrics=[*outcome.metrics, *_metrics(outcome.result)],
+        files=[file for file in files if file.exists()],
+        tags={"mlflow.source.name": str(study.source.path), "folder": str(run.folder.resolve())},
+        started=run.started,
+        ended=run.ended,
+        model=outcome.model,
+        model_input=(study.inputs.names, study.inputs.sample(3, random_state=0)),
+    )
+
+
+def _metrics(result: Any) -> Metrics:
+    """Step the estimate by solver runs, ending on the result: MLflow lists the last step."""
+    n = result.n_evaluations
+    if not isinstance(result, ReliabilityResult):
+        return [(0, {"n_evaluations": n})]
+    final = {
+        "beta": result.beta,
+        "cov": result.cov,
+        "n_evaluations": n,
+        "n_failed_runs": result.n_failed_runs,
+        "converged": result.converged,
+        **{f"importance/{name}": share for name, share in (result.importance or {}).items()},
+    }
+    # An unfinished search has no estimate, and its last trial must not be listed as one.
+    history = result.history if result.pf >= 0 else ()
+    curve = [
+        (entry.n_evaluations, _estimate(entry)) for entry in history if entry.n_evaluations < n
+    ]
+    return [*curve, (n, _estimate(result)), (0, final)]
+
+
+def _estimate(estimate: Any) -> dict[str, float | None]:
+    low, high = estimate.pf_interval or (None, None)
+    return {"pf": estimate.pf, "pf_lower": low, "pf_upper": high}

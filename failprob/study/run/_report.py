@@ -1,0 +1,126 @@
+"""The report of a finished study."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from failprob._typing import Array
+from failprob.models import Formula, formula_value
+from failprob.reliability import ReliabilityResult
+from failprob.report import (
+    convergence_figure,
+    headline,
+    html,
+    importance_figure,
+    interval_scope,
+    limit_state_figure,
+    predicted_vs_observed,
+    sensitivity_blocks,
+)
+from failprob.sensitivity import failure_importance
+from failprob.study.run._problem import StudyRun
+from failprob.study.spec._load import Study
+
+
+def study_report(run: StudyRun) -> str:
+    study, result = run.study, run.outcome.result
+    if isinstance(result, ReliabilityResult):
+        question = f"Probability that {study.failure}"
+        blocks = list(_reliability(run, result))
+    else:
+        question = f"Sensitivity of {', '.join(study.responses) or study.failure}"
+        blocks = [
+            html.warning_list(result.warnings),
+            *sensitivity_blocks(result),
+            *_validation(run),
+        ]
+    blocks += [
+        _inputs(study, result),
+        html.section("The study as run", html.code(study.resolved_text())),
+    ]
+    return html.page(
+        study.name, f"{question}, by {study.method.name} with seed {study.seed}", blocks
+    )
+
+
+def _reliability(run: StudyRun, result: ReliabilityResult) -> Iterator[html.Html]:
+    yield html.facts(headline(result))
+    yield html.warning_list(result.warnings)
+    yield html.section(
+        "The estimate against solver runs",
+        html.paragraph(interval_scope(result)),
+        html.figure(convergence_figure(result)),
+    )
+    shares = result.importance or _importance_on_surrogate(run)
+    yield html.section(
+        "Which inputs drive failure",
+        html.figure(importance_figure(shares))
+        if shares
+        else html.paragraph("This run did not find enough failures to tell."),
+    )
+    yield from _limit_state(run, result)
+    yield from _validation(run)
+
+
+def _importance_on_surrogate(run: StudyRun) -> dict[str, Any] | None:
+    if run.outcome.predict is None:
+        return None
+
+    return failure_importance(
+        run.outcome.predict, run.study.inputs, n_samples=4000, random_state=run.study.seed
+    ).importance
+
+
+def _limit_state(run: StudyRun, result: ReliabilityResult) -> Iterator[html.Html]:
+    study, outcome = run.study, run.outcome
+    if len(study.inputs) != 2 or outcome.runs is None:
+        return
+    margins = {"Surrogate's limit state": outcome.predict, "True limit state": _free_margin(study)}
+    drawn = {name: margin for name, margin in margins.items() if margin is not None}
+    notes = [] if drawn else ["The limit state is not drawn, since that would cost solver runs."]
+    if len(outcome.runs[0]) < result.n_evaluations:
+        notes.append(f"{len(outcome.runs[0]):,} of the {result.n_evaluations:,} runs are shown.")
+    plot = limit_state_figure(study.inputs, outcome.runs, drawn, result.design_point)
+    yield html.section(
+        "The limit state and the sampled points", *map(html.paragraph, notes), html.figure(plot)
+    )
+
+
+def _free_margin(study: Study) -> Callable[[Array], Array] | None:
+    """Return the true margin if it is all formulas, which cost nothing to draw."""
+    chain = study.chain
+    if not all(isinstance(step, Formula) for step in chain.steps):
+        return None
+    node = chain.margin(study.failure)
+    return lambda X: formula_value(node, chain.evaluate(X, lambda *_: []), len(X))
+
+
+def _validation(run: StudyRun) -> Iterator[html.Html]:
+    if run.outcome.cross_validation is None:
+        return
+    observed, predicted = map(np.asarray, run.outcome.cross_validation)
+    blocks = [html.paragraph("Each run is predicted by a surrogate that was not given it.")]
+    # A classifier's score has the margin's sign, but not its size.
+    if not hasattr(run.outcome.model, "classes_"):
+        response = (*run.study.responses, "margin")[0]
+        blocks.append(html.figure(predicted_vs_observed(observed, predicted, response=response)))
+    if not run.study.responses:
+        sides = {"Safe runs": predicted[observed > 0], "Failing runs": predicted[observed <= 0]}
+        rows = [(name, np.sum(side > 0), np.sum(side <= 0)) for name, side in sides.items()]
+        blocks.append(html.table(["", "Predicted safe", "Predicted to fail"], rows))
+        blocks.append(html.paragraph("A run very near the limit state can fall on either side."))
+    yield html.section("Cross-validation of the surrogate", *blocks)
+
+
+def _inputs(study: Study, result: Any) -> html.Html:
+    point = getattr(result, "design_point", None)
+    columns = {
+        "Input": list(study.inputs.names),
+        "Distribution": list(study.distributions().values()),
+        "Mean": [f"{value:.5g}" for value in study.inputs.mean],
+        "Std": [f"{value:.5g}" for value in study.inputs.std],
+    }
+    if point:
+        columns["Most probable failure point"] = [f"{point[n]:.5g}" for n in study.inputs.names]
+    return html.section("Inputs", html.table(list(columns), zip(*columns.values(), strict=True)))

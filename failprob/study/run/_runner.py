@@ -1,0 +1,130 @@
+"""Run one study, and save what it found."""
+
+import dataclasses
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import chdir, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from failprob._atomic import atomic_write
+from failprob._errors import FailprobWarning, ModelError
+from failprob._results import jsonable
+from failprob.io import write_table
+from failprob.models import Model, RunLog
+from failprob.reliability import Estimate
+from failprob.study.methods import Context, Outcome
+from failprob.study.run._folder import REPORT, RUNS, result_record, save_result
+from failprob.study.run._problem import StudyRun, Watched, open_model, pose
+from failprob.study.run._report import study_report
+from failprob.study.run._surface_error import with_surface_error
+from failprob.study.spec._load import Study
+from failprob.study.tracking._store import reason
+
+
+class Watcher:
+    """Hears how a run is going. This one does nothing with it."""
+
+    def begin(self, title: str, count_new_runs: Callable[[], int]) -> None: ...
+
+    def estimate(self, estimate: Estimate) -> None: ...
+
+    def status(self, text: str) -> None: ...
+
+    def note(self, text: str) -> None:
+        """Take something that the user must be told, but that does not bear on the result."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunOptions:
+    watcher: Watcher = dataclasses.field(default_factory=Watcher)
+    track: bool = True
+    client: Any = None
+    by_hand: bool = False
+
+
+def run_one(study: Study, folder: Path, options: RunOptions, title: str = "") -> StudyRun:
+    """Run a study in a claimed folder, taking up the solver runs that are stored there."""
+    watcher, started = options.watcher, time.time()
+    for note in study.notes:
+        watcher.note(note)
+    with open_model(
+        study.chain, study.spec.execution, folder, client=options.client, by_hand=options.by_hand
+    ) as model:
+        watcher.begin(title or f"{study.name}: {study.method.name}", lambda: model.n_new)
+        outcome = _analyse(study, model, watcher)
+    own = {"name": study.name, "seed": study.seed, "study_digest": study.digest()}
+    run = StudyRun(
+        study=study,
+        outcome=outcome,
+        record=result_record(own | jsonable(outcome.details) | outcome.result.to_dict()),
+        folder=folder,
+        started=started,
+        ended=time.time(),
+        n_new=model.n_new,
+        n_reused=model.n_reused,
+    )
+    _save(run, model.log, watcher)
+    return run
+
+
+def _analyse(study: Study, model: Model, watcher: Watcher) -> Outcome:
+    context = Context(
+        seed=study.seed, study_dir=study.study_dir, callback=watcher.estimate, status=watcher.status
+    )
+    with chdir(study.model_dir), _collected_warnings() as collected:
+        problem = pose(study, model, context)
+        try:
+            outcome = study.method.run(problem, study.settings, context)
+        except ModelError as error:
+            # A method that gives up has seen only NaNs, and knows neither cause nor folder.
+            if model.runner.on_failure == "stop" or not model.runner.first_failure:
+                raise
+            raise ModelError(f"{error} The first: {model.runner.first_failure}") from error
+    if any(isinstance(step, dict) and "surrogate" in step for step in study.spec.model):
+        outcome = dataclasses.replace(outcome, result=with_surface_error(outcome.result, study))
+    used = outcome.runs[0] if outcome.runs else None
+    n_runs = model.count_runs(outcome.result.n_evaluations, used)
+    messages = dict.fromkeys((*outcome.result.warnings, *model.warnings, *collected))
+    seen = problem.g.seen() if isinstance(problem.g, Watched) else None
+    return dataclasses.replace(
+        outcome,
+        result=dataclasses.replace(outcome.result, n_evaluations=n_runs, warnings=tuple(messages)),
+        runs=outcome.runs or seen,
+    )
+
+
+@contextmanager
+def _collected_warnings() -> Iterator[list[str]]:
+    """Gather our own warnings for the result, and let all others through."""
+    collected: list[str] = []
+    show = warnings.showwarning
+
+    def sort(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        if issubclass(category, FailprobWarning):
+            collected.append(str(message))
+        else:
+            show(message, category, *place, **more)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", FailprobWarning)
+        warnings.showwarning = sort
+        yield collected
+
+
+def _save(run: StudyRun, log: RunLog, watcher: Watcher) -> None:
+    """Save the result first, so that nothing which follows can lose it."""
+    watcher.status("writing the report")
+    if moved := save_result(run.folder, run.record, run.study.resolved_text()):
+        watcher.note(f"{run.folder} held a different result, which is now in {moved}.")
+    write_table(run.folder / RUNS, log.names, log.rows())
+    if log.truncated:
+        watcher.note(f"{RUNS} holds only the first of the {log.n_runs:,} runs.")
+    try:
+        report = study_report(run)
+    except Exception as error:  # The figures call the user's surrogate at points of their own.
+        watcher.note(f"The report could not be drawn; the result is saved. {reason(error)}")
+    else:
+        atomic_write(run.folder / REPORT, report)

@@ -1,0 +1,1 @@
+"""Read and check a study file. No solver is run here."""

@@ -1,0 +1,109 @@
+"""Build a `command` step from its keys."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from failprob._errors import InputError, ModelError
+from failprob.models import (
+    STUDY_DIR,
+    Chain,
+    Job,
+    JsonOutput,
+    Output,
+    Pick,
+    RegexOutput,
+    Template,
+    absolute,
+    command_job,
+    copies_of,
+    inside_run_folder,
+    picked,
+)
+from failprob.study.spec._key_errors import at
+from failprob.study.spec._schema import CommandSpec, OutputSpec
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnOutput(Output):
+    """A column of a table, by its name or by its number from 1."""
+
+    column: int | str
+    pick: Pick = "last"
+
+    def read(self, content: bytes) -> Any:
+        from failprob.io import parse_table
+
+        try:
+            table = parse_table(content, "the table")
+            if isinstance(self.column, int) and self.column > len(table.names):
+                raise ModelError(f"the table has only {len(table.names)} columns")
+            name = table.names[self.column - 1] if isinstance(self.column, int) else self.column
+            return picked(table.numbers([name], allow_missing=True)[:, 0].tolist(), self.pick)
+        except InputError as error:
+            # The reader's advice is about options that a step does not have.
+            raise ModelError(str(error).partition(". ")[0].rstrip(".")) from None
+
+
+def command_step(spec: CommandSpec, chain: Chain, folder: Path) -> Job:
+    command, templates, readers = [], {}, {}
+    copies: dict[str, Path] = {}
+    for number, text in enumerate(spec.command):
+        with at("command", number):
+            command.append(Template(text))
+            chain.require(command[-1].names().keys() - {STUDY_DIR})
+    for name, source in spec.templates.items():
+        with at("templates", name):
+            templates[inside_run_folder(name)] = _template(absolute(source, folder), chain)
+    for number, name in enumerate(spec.files):
+        with at("files", number):
+            found = copies_of(name, folder)
+            if clash := [n for n in found if copies.get(n, found[n]) != found[n]]:
+                raise InputError(f"Two files would both be copied to {clash[0]}.")
+            copies |= found
+    for name, output in spec.outputs.items():
+        with at("outputs", name):
+            readers[name] = _reader(output)
+    with at("command"):
+        return command_job(
+            command,
+            folder,
+            templates=templates,
+            copies=copies,
+            readers=readers,
+            timeout=spec.timeout,
+        )
+
+
+def _template(path: Path, chain: Chain) -> Template:
+    try:
+        template = Template.from_bytes(path.read_bytes())
+        names = template.names()
+    except OSError as error:
+        raise InputError(
+            f"The template {path} cannot be read: {error.strerror}. Write each entry as "
+            "'file to write: template'."
+        ) from None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    for name, line in names.items():
+        try:
+            chain.require({name} - {STUDY_DIR})
+        except InputError as error:
+            raise InputError(f"{path}: Line {line}: {error}") from None
+    return template
+
+
+def _reader(spec: OutputSpec) -> Output:
+    with at("file"):
+        file = None if spec.file is None else inside_run_folder(spec.file)
+    if sum(way is not None for way in (spec.regex, spec.key, spec.column)) > 1:
+        raise InputError("Give only one of regex, json and column.")
+    if spec.regex is not None:
+        with at("regex"):
+            return RegexOutput(file=file, regex=spec.regex, pick=spec.pick)
+    if spec.column is not None:
+        return ColumnOutput(file=file, column=spec.column, pick=spec.pick)
+    if "pick" in spec.model_fields_set:
+        raise InputError("'pick' goes with regex or column.")
+    return Output(file=file) if spec.key is None else JsonOutput(file=file, key=spec.key)

@@ -1,0 +1,216 @@
+"""From a study file's values to its inputs, model and method, all checked before any solver run."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from contextlib import chdir
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+import failprob
+from failprob._errors import InputError, suggest
+from failprob.inputs import Inputs, Marginal, marginal_from_spec, pearson_matrix
+from failprob.models import Chain, names_in
+from failprob.study.methods import HOMES, Method, find_method
+from failprob.study.spec._key_errors import PlacedError, at, validate
+from failprob.study.spec._schema import DEFAULT_METHOD, StudyFile
+from failprob.study.spec._source import Source
+from failprob.study.spec._steps import build_chain
+from failprob.study.spec._yaml import dump_yaml
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """One analysis, ready to run. `responses` is empty in a reliability study."""
+
+    source: Source
+    spec: StudyFile
+    name: str
+    seed: int
+    study_dir: Path
+    model_dir: Path
+    inputs: Inputs
+    chain: Chain
+    failure: str
+    responses: tuple[str, ...]
+    method: Method
+    settings: BaseModel
+    notes: tuple[str, ...]
+
+    def resolved(self) -> dict[str, Any]:
+        """Return the study with every change and default written out."""
+        fields = type(self.settings).model_fields
+        settings = self.settings.model_dump(mode="json", by_alias=True)
+        unset = {name for name, item in fields.items() if item.default is None}
+        given = self.source.data
+        values = {
+            "name": self.name,
+            "seed": self.seed,
+            "study_dir": str(self.study_dir),
+            **{key: given.get(key) for key in ("variables", "constants", "correlation", "model")},
+            **{key: given.get(key) for key in ["response" if self.responses else "failure"]},
+            "analysis": {"method": self.method.name}
+            | {key: item for key, item in settings.items() if not (item is None and key in unset)},
+            "execution": self.spec.execution.model_dump(mode="json", exclude_none=True),
+        }
+        return {key: value for key, value in values.items() if value is not None}
+
+    def resolved_text(self) -> str:
+        heading = f"# As run by failprob {failprob.__version__}. `failprob run` repeats it.\n"
+        return heading + dump_yaml(self.resolved())
+
+    def distributions(self) -> dict[str, str]:
+        """Return each variable's entry as text, such as `normal(mean=0, std=1)`."""
+        return {name: _describe(entry) for name, entry in self.spec.variables.items()}
+
+    def digest(self) -> str:
+        """Return a fingerprint of what is asked, wherever and however it is run."""
+        asked = self.resolved() | {"study_dir": None, "execution": None}
+        return hashlib.sha256(json.dumps(asked).encode()).hexdigest()[:16]
+
+
+def _describe(entry: dict[str, Any]) -> str:
+    parameters = ", ".join(f"{key}={value}" for key, value in entry.items() if key != "dist")
+    return f"{entry['dist']}({parameters})"
+
+
+def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
+    """Check a study. It may hold settings of `other_methods` if its own method was changed."""
+    with source.placing_errors():
+        spec = validate(StudyFile, _without_empty_blocks(source.data))
+        with at("analysis"):
+            method = _method(spec.analysis.get("method", DEFAULT_METHOD))
+            unused = _settings_of_others(source, method, other_methods)
+            given = {k: v for k, v in spec.analysis.items() if k not in ("method", *unused)}
+            settings = validate(method.settings, given, also_known=["method"])
+        study_dir = (source.path.parent / (spec.study_dir or "")).resolve()
+        inputs = _inputs(spec)
+        chain, model_dir = _chain(spec, study_dir)
+        responses = _question(spec, method, chain)
+        _refuse_idle_changes(source, spec, names_used(chain, spec.failure, responses))
+    return Study(
+        source=source,
+        spec=spec,
+        name=spec.name or source.path.stem,
+        seed=spec.seed,
+        study_dir=study_dir,
+        model_dir=model_dir,
+        inputs=inputs,
+        chain=chain,
+        failure="" if responses else str(spec.failure),
+        responses=responses,
+        method=method,
+        settings=settings,
+        notes=tuple(
+            f"analysis.{key} is left out: {method.name} has no use for it." for key in unused
+        ),
+    )
+
+
+def _without_empty_blocks(data: dict[str, Any]) -> dict[str, Any]:
+    """Take a key whose entries are all commented out as absent."""
+    optional = {name for name, item in StudyFile.model_fields.items() if not item.is_required()}
+    return {key: value for key, value in data.items() if value is not None or key not in optional}
+
+
+def _method(name: Any) -> Method:
+    if not isinstance(name, str) or name not in HOMES:
+        raise PlacedError(f"unknown method '{name!s:.60}'. {suggest(name, HOMES)}", ["method"])
+    return find_method(name)
+
+
+def _settings_of_others(source: Source, method: Method, others: Sequence[Any]) -> list[str]:
+    """Return the file's settings that were meant for a method which has since been replaced."""
+    written = source.original.get("analysis")
+    if not isinstance(written, dict) or not source.origin(("analysis", "method")):
+        return []
+    names = [written.get("method", DEFAULT_METHOD), *others]
+    methods = [find_method(name) for name in names if isinstance(name, str) and name in HOMES]
+    theirs = {key for other in methods for key in other.settings.model_fields}
+    theirs -= set(method.settings.model_fields)
+    return [key for key in written if key in theirs and not source.origin(("analysis", key))]
+
+
+def _inputs(spec: StudyFile) -> Inputs:
+    marginals = {}
+    for name, entry in spec.variables.items():
+        with at("variables", name):
+            marginals[name] = _marginal(entry)
+    for i, entry in enumerate(spec.correlation):
+        with at("correlation", i):
+            if not (isinstance(entry, list) and len(entry) == 3 and isinstance(entry[0], str)):
+                raise InputError("write each correlation as [name, name, coefficient].")
+            try:
+                pearson_matrix([entry], tuple(marginals))
+            except InputError as error:
+                raise InputError(str(error).removeprefix("correlation: ")) from None
+    with at("correlation"):
+        return Inputs(marginals, spec.correlation or None)
+
+
+def _marginal(entry: dict[str, Any]) -> Marginal:
+    for key, value in entry.items():
+        if value is None and key[:1].isdigit():
+            raise PlacedError("write numbers with a decimal point and no commas.", [key])
+        if value is None and ":" in key:
+            raise PlacedError("put a space after the colon.", [key])
+    if "dist" not in entry:
+        misspelt = [key for key in entry if key.lower().startswith(("dis", "dsi", "type"))]
+        if misspelt:
+            raise PlacedError(f"unknown key '{misspelt[0]}'. Did you mean 'dist'?", misspelt[:1])
+    return marginal_from_spec(entry)
+
+
+def _chain(spec: StudyFile, study_dir: Path) -> tuple[Chain, Path]:
+    """Return the steps, and the working folder they expect: a solver's module may change it."""
+    calls_python = any(isinstance(step, dict) and "python" in step for step in spec.model)
+    with chdir(study_dir if calls_python and study_dir.is_dir() else Path.cwd()):
+        names = list(spec.variables)
+        chain = build_chain(spec.model, variables=names, constants=spec.constants, folder=study_dir)
+        return chain, Path.cwd()
+
+
+def _question(spec: StudyFile, method: Method, chain: Chain) -> tuple[str, ...]:
+    """Check `failure` or `response`, whichever the method needs, and return the responses."""
+    if method.kind == "reliability":
+        if spec.failure is None:
+            hint = " For a response, name a sensitivity method." if spec.response else ""
+            raise PlacedError(f"the key 'failure' is missing, as in 'failure: g <= 0'.{hint}")
+        with at("failure"):
+            try:
+                chain.margin(spec.failure)
+            except InputError as error:
+                if spec.model or not str(error).startswith("Unknown name"):
+                    raise
+                raise InputError(
+                    f"{error} Or add a 'model' that gives it; for a solver that is run by hand, "
+                    "[{by_hand: my solver, inputs: [...], outputs: [...]}]."
+                ) from None
+        return ()
+    if spec.response is None:
+        raise PlacedError(
+            f"{method.name} is a sensitivity method: name its output with 'response: NAME'.",
+            ["analysis", "method"],
+        )
+    responses = (spec.response,) if isinstance(spec.response, str) else tuple(spec.response)
+    if spec.model:
+        with at("response"):
+            chain.require(responses)
+    return responses
+
+
+def names_used(chain: Chain, failure: str | None, responses: Sequence[str]) -> set[str]:
+    asked = responses or names_in(chain.margin(str(failure)))
+    return {*asked, *(name for step in chain.steps for name in step.inputs)}
+
+
+def _refuse_idle_changes(source: Source, spec: StudyFile, used: set[str]) -> None:
+    """A misspelt constant in --set or a sweep would otherwise leave the real one as it was."""
+    for name in spec.constants:
+        if name not in used and source.origin(("constants", name)):
+            known = [other for other in spec.constants if other in used]
+            hint = f" {suggest(name, known)}" if known else ""
+            raise PlacedError(f"the model does not use this constant.{hint}", ["constants", name])

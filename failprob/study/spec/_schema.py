@@ -1,0 +1,106 @@
+"""The keys of a study file, of its `model` steps and of its `execution` block."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictFloat, StrictInt
+
+from failprob.models import Policy
+
+MAX_RETRIES = 100
+MAX_JOBS = 4096
+
+DEFAULT_METHOD = "egra"
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _as_text(value: Any) -> Any:
+    """Let `-n 4` be written without quotes."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, dict):
+        raise ValueError('put an argument that starts with {{ in quotes: "{{name}}"')
+    return str(value) if isinstance(value, int | float) else value
+
+
+def _argument_list(value: Any) -> Any:
+    if isinstance(value, str):
+        raise ValueError("give the program and each argument as a list, as in [ccx, -i, beam]")
+    return value
+
+
+def _jobs(value: Any) -> Any:
+    if value == 0:
+        raise ValueError("give the number of runs at a time, or -1 for one on each core")
+    return value
+
+
+Text = Annotated[str, Field(pattern=r"^[^\x00]*$")]
+Names = Annotated[list[Text], BeforeValidator(_listed)]
+SomeNames = Annotated[Names, Field(min_length=1)]
+Argument = Annotated[Text, BeforeValidator(_as_text)]
+
+
+class _Keys(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class ExecutionSpec(_Keys):
+    """Where and how solver runs happen. None of it changes what a run returns."""
+
+    jobs: Annotated[int, BeforeValidator(_jobs), Field(ge=-1, le=MAX_JOBS)] | None = None
+    scheduler: Text | None = None
+    retries: int = Field(0, ge=0, le=MAX_RETRIES)
+    on_failure: Policy = "stop"
+    keep_folders: bool = False
+
+
+class PythonSpec(_Keys):
+    python: Text
+    inputs: Names | None = None
+    outputs: SomeNames
+    vectorized: bool = False
+    files: Names = []
+
+
+class OutputSpec(_Keys):
+    file: Text | None = None
+    regex: str | None = None
+    key: Argument | None = Field(None, alias="json")
+    column: Annotated[int, Field(ge=1, strict=True)] | str | None = None
+    pick: Literal["last", "first", "all"] = "last"
+
+
+class CommandSpec(_Keys):
+    command: Annotated[list[Argument], BeforeValidator(_argument_list), Field(min_length=1)]
+    templates: dict[Text, Text] = {}
+    files: Names = []
+    outputs: dict[str, OutputSpec] = Field(min_length=1)
+    timeout: float | None = Field(None, gt=0, le=1e9)
+
+
+class HandSpec(_Keys):
+    by_hand: Argument
+    inputs: SomeNames
+    outputs: SomeNames
+
+
+class StudyFile(BaseModel):
+    """Distributions, steps and a method's settings are checked by the code that owns them."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    name: str | None = Field(None, min_length=1, max_length=200, coerce_numbers_to_str=True)
+    seed: StrictInt = Field(0, ge=0, lt=2**63)
+    study_dir: str | None = None
+    variables: dict[str, dict[str, Any]] = Field(min_length=1)
+    constants: dict[str, StrictInt | StrictFloat] = {}
+    correlation: list[Any] = []
+    model: list[Any] = []
+    failure: str | None = None
+    response: str | Annotated[list[str], Field(min_length=1)] | None = None
+    analysis: dict[str, Any] = {}
+    execution: ExecutionSpec = ExecutionSpec.model_validate({})
+    sweep: dict[str, Any] = {}

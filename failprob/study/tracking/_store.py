@@ -1,0 +1,73 @@
+"""What is logged about a run, and where MLflow keeps it. Imports no MLflow."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+LOCAL_STORE = Path(".failprob")
+DATABASE = "mlflow.db"
+
+# No usage statistics, no downloads and no chatter, unless the user's environment asks for them.
+QUIET = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_DISABLE_AGENT_HINT": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+}
+
+
+def named_uri() -> str | None:
+    """Return the store that the user named, if any."""
+    return os.environ.get("MLFLOW_TRACKING_URI", "").strip() or None
+
+
+def local_uri() -> str:
+    from sqlalchemy import URL
+
+    database = (LOCAL_STORE / DATABASE).resolve().as_posix()
+    return URL.create("sqlite", database=database).render_as_string()
+
+
+@contextmanager
+def default_environment(defaults: Mapping[str, str]) -> Iterator[None]:
+    """Set the variables that the user has not set, for the length of the block."""
+    added = {name: value for name, value in defaults.items() if name not in os.environ}
+    os.environ.update(added)
+    try:
+        yield
+    finally:
+        for name in added:
+            os.environ.pop(name, None)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """One MLflow run. Nested parameters are flattened; metrics that are not finite are left out."""
+
+    name: str
+    params: Mapping[str, Any] = field(default_factory=dict)
+    metrics: Sequence[tuple[int, Mapping[str, float | None]]] = ()
+    files: Sequence[Path] = ()
+    tags: Mapping[str, str] = field(default_factory=dict)
+    started: float | None = None  # time.time()
+    ended: float | None = None
+    model: Any = None  # a fitted scikit-learn estimator
+    model_input: tuple[Sequence[str], Any] | None = None  # (input names, a few rows)
+    children: Sequence["Record"] = ()
+
+
+@dataclass(frozen=True)
+class Tracked:
+    """The run's id, or None and the reason."""
+
+    run_id: str | None
+    warnings: tuple[str, ...] = ()
+
+
+def reason(error: Exception) -> str:
+    first_line = str(error).strip().partition("\n")[0]
+    return f"{type(error).__name__}: {first_line[:300]}"

@@ -1,0 +1,170 @@
+"""`failprob sensitivity`."""
+
+import time
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich.console import Console
+
+from failprob._atomic import atomic_write
+from failprob._errors import InputError
+from failprob.ui._cli._table_options import (
+    IgnoredColumns,
+    InputColumns,
+    ResponseColumns,
+    prepare,
+    with_table_format,
+)
+from failprob.ui._cli._terminal import Answer, JsonFlag, NoTrackFlag, command, console, plain
+
+if TYPE_CHECKING:
+    from failprob.io import Table, TableFormat
+    from failprob.sensitivity import SensitivityResult
+
+
+def _columns_option(text: str) -> Any:
+    return typer.Option(help=text, metavar="NAME=COLUMNS", rich_help_panel="Columns")
+
+
+@command
+@with_table_format
+def sensitivity(
+    table: Annotated[Path, typer.Argument(help="The runs: delimited text or .xlsx.")],
+    *,
+    inputs: InputColumns = None,
+    response: ResponseColumns = None,
+    ignore: IgnoredColumns = None,
+    group: Annotated[list[str] | None, _columns_option("Inputs to rate together.")] = None,
+    intermediate: Annotated[
+        list[str] | None,
+        _columns_option("A column computed inside the model, or one for each response column."),
+    ] = None,
+    estimator: Annotated[
+        str, typer.Option(help="isk (kernel weights), surrogate, or auto for the one that holds.")
+    ] = "auto",
+    seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same result.")] = 0,
+    out: Annotated[
+        Path | None, typer.Option(help="The report. Default: TABLE's name with .sensitivity.html.")
+    ] = None,
+    as_json: JsonFlag = False,
+    no_track: NoTrackFlag = False,
+    form: "TableFormat",
+) -> Answer:
+    """Find which inputs matter from a table of runs, with no new ones.
+
+    Inputs may be correlated, and rows may repeat. For a time series: --response "T_*".
+    """
+    from failprob.io import read_table
+    from failprob.sensitivity import check_estimator
+    from failprob.ui._cli._summary import show_indices
+
+    started = time.time()
+    check_estimator(estimator)
+    runs = read_table(table, form)
+    report = _report_path(out, table)
+    roles = {"inputs": inputs or [], "responses": response or [], "ignore": ignore or []}
+    with console(stderr=True).status(f"Analysing {len(runs):,} runs"):
+        options = {"estimator": estimator, "random_state": seed}
+        result = _analyse(runs, roles, group or [], intermediate or [], options)
+    data: dict[str, Any] = result.to_dict() | {"report": str(report), "run_id": None}
+    try:
+        atomic_write(report, _page(result, table))
+    except OSError as error:
+        data["warnings"].append(f"The report was not written. {error.filename}: {error.strerror}.")
+        data["report"] = None
+    if not no_track:
+        params = {"table": str(table), "estimator": estimator, "seed": seed}
+        _track(result, params, data, started)
+
+    def show_all(console: Console) -> None:
+        show_indices(result, console)
+        console.print(plain(f"\nReport  {data['report'] or 'none'}"))
+        if data["run_id"]:
+            console.print(f"MLflow  run {data['run_id']} (open with `failprob ui`)")
+
+    return Answer(data, show_all)
+
+
+def _analyse(
+    table: "Table",
+    roles: dict[str, list[str]],
+    groups: list[str],
+    intermediates: list[str],
+    options: dict[str, Any],
+) -> "SensitivityResult":
+    import pandas as pd
+
+    from failprob.io import assign_roles
+    from failprob.sensitivity import kernel
+
+    responses = assign_roles(table, **roles).responses
+
+    def columns(option: str, entries: list[str]) -> dict[str, tuple[str, ...]]:
+        found = {}
+        for entry in entries:
+            name, equals, words = entry.partition("=")
+            if option == "--intermediate" and (table.find(entry) or not equals):
+                name = words = entry
+            if not (name and words):
+                raise InputError(f"{option}: write NAME=COLUMNS, such as loads=F1,F2.")
+            if name in found:
+                raise InputError(f"{option}: '{name}' is given twice.")
+            found[name] = assign_roles(table, inputs=[words], responses=responses).inputs
+        return found
+
+    extras = columns("--intermediate", intermediates)
+    ignored = [*roles["ignore"], *(name for each in extras.values() for name in each)]
+    chosen = assign_roles(table, **(roles | {"ignore": ignored}))
+    X, y = table.numbers(chosen.inputs), table.numbers(chosen.responses)
+    values = {name: table.numbers(each) for name, each in extras.items()}
+    members = columns("--group", groups)
+    try:
+        result = kernel(
+            pd.DataFrame(X, columns=chosen.inputs),
+            y[:, 0] if y.shape[1] == 1 else y,
+            groups=members,
+            intermediates=values,
+            **options,
+        )
+    except InputError as error:
+        raise InputError(f"{table.source}: {error}") from None
+    return replace(result, outputs=chosen.responses, warnings=(*chosen.warnings, *result.warnings))
+
+
+def _report_path(out: Path | None, table: Path) -> Path:
+    report = out or Path(f"{table.stem}.sensitivity.html")
+    # As for `failprob run`, --out may name a folder. Only a report is ever overwritten.
+    if report.is_dir() or not report.suffix:
+        report /= f"{table.stem}.sensitivity.html"
+    if report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out names the HTML report or its folder, not '{report}'.")
+    prepare(report, table)
+    return report
+
+
+def _page(result: "SensitivityResult", table: Path) -> str:
+    from failprob.report import html, sensitivity_blocks
+
+    subtitle = "Sensitivity from existing runs, for inputs distributed as they are in the table"
+    return html.page(
+        table.name, subtitle, [html.warning_list(result.warnings), *sensitivity_blocks(result)]
+    )
+
+
+def _track(
+    result: "SensitivityResult", params: dict[str, Any], data: dict[str, Any], started: float
+) -> None:
+    from failprob.study import Record, sensitivity_metrics, track
+
+    record = Record(
+        name=Path(params["table"]).name,
+        params=params | {"estimators": result.estimators},
+        metrics=[*sensitivity_metrics(result), (0, {"n_evaluations": result.n_evaluations})],
+        files=[Path(data["report"])] if data["report"] else [],
+        started=started,
+    )
+    tracked = track("sensitivity", record)
+    data["run_id"] = tracked.run_id
+    data["warnings"] += tracked.warnings

@@ -1,0 +1,168 @@
+"""What is printed for a person about an analysis: its progress and its result."""
+
+import time
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+from rich.console import Console
+from rich.live import Live
+from rich.spinner import Spinner
+
+from failprob.reliability import Estimate, ReliabilityResult
+from failprob.report import (
+    estimator_lines,
+    headline,
+    index_table,
+    interval_scope,
+    interval_text,
+    probability,
+    ranked,
+)
+from failprob.sensitivity import SensitivityResult, outputs_of
+from failprob.study import CASES, REPORT, Checked, Finished, StudyRun, Sweep, Watcher
+from failprob.ui._cli._terminal import console, grid, plain
+
+_MAX_INPUTS = 8
+
+_SECONDS_BETWEEN_LINES = 5
+
+
+def show_finished(finished: Finished, console: Console) -> None:
+    if isinstance(finished.plan, Sweep):
+        _show_sweep(finished.plan, finished.runs, console)
+    else:
+        _show_run(finished.runs[0], console)
+    console.print()
+    if n_reused := sum(run.n_reused for run in finished.runs):
+        n_new = sum(run.n_new for run in finished.runs)
+        console.print(f"Solver runs: {n_new:,} new, {n_reused:,} taken from the journal.")
+    files = [finished.folder / name for name in (REPORT, CASES)]
+    console.print(plain(f"Saved:  {next(filter(lambda f: f.exists(), files), finished.folder)}"))
+    if finished.tracked.run_id:
+        console.print(f"MLflow: run {finished.tracked.run_id} (see it with `failprob ui`)")
+
+
+def _show_run(run: StudyRun, console: Console) -> None:
+    study, result = run.study, run.outcome.result
+    console.print(plain(f"{study.name}: {study.method.name}, seed {study.seed}\n", "bold"))
+    if isinstance(result, ReliabilityResult):
+        _show_reliability(result, console)
+    else:
+        show_indices(result, console)
+
+
+def _show_reliability(result: ReliabilityResult, console: Console) -> None:
+    console.print(grid(headline(result)))
+    console.print(interval_scope(result), style="dim")
+    if not result.importance:
+        return
+    shares, point = ranked(result.importance), result.design_point
+    header = ["Input", "Share in failure", *(["Most probable failure point"] if point else [])]
+    rows = [
+        [name, f"{100 * share:3.0f} %", *([f"{point[name]:.5g}"] if point else [])]
+        for name, share in shares[:_MAX_INPUTS]
+    ]
+    if rest := shares[_MAX_INPUTS:]:
+        rows.append([f"{len(rest)} more", f"{100 * sum(share for _, share in rest):3.0f} %"])
+    console.print()
+    console.print(grid(rows, header))
+
+
+def show_indices(result: SensitivityResult, console: Console) -> None:
+    """Print a table of indices for each output."""
+    for output in outputs_of(result):
+        header, rows = index_table(result, output)
+        console.print(plain(f"Which inputs drive {output.name}", "bold"))
+        console.print(grid(rows, header))
+        console.print()
+    state = "" if result.converged else ", not converged"
+    single = any(output.steps is None for output in outputs_of(result))
+    brackets = " Brackets hold 95 % intervals." if single else ""
+    console.print(f"From {result.n_evaluations:,} runs{state}.{brackets}")
+    for line in estimator_lines(result):
+        console.print(line, style="dim")
+
+
+def _show_sweep(sweep: Sweep, runs: tuple[StudyRun, ...], console: Console) -> None:
+    console.print(plain(f"{sweep.name}: {len(runs)} cases\n", "bold"))
+    header = [*sweep.axes, "Runs"]
+    if any(isinstance(run.outcome.result, ReliabilityResult) for run in runs):
+        header += ["Pf", "95 % interval", "Converged"]
+    rows = []
+    for case, run in zip(sweep.cases, runs, strict=True):
+        result = run.outcome.result
+        rows.append([*case.values.values(), f"{result.n_evaluations:,}"])
+        if isinstance(result, ReliabilityResult):
+            pf, interval, _, _, converged = (text for _, text in headline(result))
+            rows[-1] += [pf, interval, converged]
+    console.print(grid(rows, header))
+
+
+def show_checked(checked: Checked, console: Console) -> None:
+    study = checked.study
+    what = f"{checked.n_cases} cases, the first by " if checked.n_cases > 1 else "method "
+    console.print(plain(f"{study.source.path} is valid: {what}{study.method.name}.\n", "bold"))
+    inputs = zip(study.distributions().items(), study.inputs.mean, study.inputs.std, strict=True)
+    rows = [[name, text, f"{mean:.6g}", f"{std:.6g}"] for (name, text), mean, std in inputs]
+    console.print(grid(rows, ["Input", "Distribution", "Mean", "Std"]))
+    if checked.values:
+        console.print()
+        values = [[name, _value(value)] for name, value in checked.values.items()]
+        console.print(grid(values, ["Output", "At the means"]))
+    if checked.margin is not None:
+        state = "safe" if checked.margin > 0 else "failed"
+        verdict = f"Failure is {study.failure}. At the means the margin is {checked.margin:.6g}"
+        console.print(plain(f"\n{verdict}: {state}."))
+
+
+def _value(value: np.ndarray) -> str:
+    if value.ndim == 0:
+        return f"{value:.6g}"
+    return f"{len(value)} values, from {value.min():.6g} to {value.max():.6g}"
+
+
+class Progress(Watcher):
+    def __init__(self) -> None:
+        self._console = console(stderr=True)
+        self._title = self._latest = ""
+        self._count: Callable[[], int] = lambda: 0
+        self._started = self._printed = time.monotonic()
+        self._spinner = Spinner("dots")
+        self._live = Live(
+            console=self._console, transient=True, refresh_per_second=4, get_renderable=self._line
+        )
+
+    def __enter__(self) -> Self:
+        if self._console.is_terminal:
+            self._live.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._live.stop()
+
+    def begin(self, title: str, count_new_runs: Callable[[], int]) -> None:
+        self._title, self._count, self._latest = title, count_new_runs, ""
+        if not self._console.is_terminal:
+            self._console.print(plain(f"Running {title}"))
+
+    def estimate(self, estimate: Estimate) -> None:
+        interval = f" ({interval_text(estimate.pf_interval)})" if estimate.pf_interval else ""
+        self.status(f"Pf {probability(estimate.pf)}{interval} at {estimate.n_evaluations:,} runs")
+
+    def status(self, text: str) -> None:
+        self._latest = text
+        now = time.monotonic()
+        if not self._console.is_terminal and now - self._printed > _SECONDS_BETWEEN_LINES:
+            self._printed = now
+            self._console.print(plain(f"  {text}"))
+
+    def note(self, text: str) -> None:
+        self._console.print(plain("Note: ", "cyan") + plain(text))
+
+    def _line(self) -> Spinner:
+        seconds, n_new = int(time.monotonic() - self._started), self._count()
+        clock = f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+        parts = (clock, self._title, f"{n_new:,} solved" if n_new else "", self._latest)
+        self._spinner.update(text=plain("  ".join(filter(None, parts))))
+        return self._spinner

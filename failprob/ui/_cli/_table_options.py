@@ -1,0 +1,88 @@
+"""What the commands that read or write a table share."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from failprob._errors import InputError
+
+
+def _column_option(text: str) -> Any:
+    return typer.Option(help=text, metavar="COLUMNS", rich_help_panel="Columns")
+
+
+InputColumns = Annotated[
+    list[str] | None,
+    _column_option("Input columns: names, numbers or patterns, with commas. Default: the rest."),
+]
+ResponseColumns = Annotated[
+    list[str] | None, _column_option("The response. Default: the last column.")
+]
+IgnoredColumns = Annotated[list[str] | None, _column_option("Columns to leave out.")]
+
+_FORMAT_OPTIONS: dict[str, tuple[Any, Any, str]] = {
+    "delimiter": (str | None, None, "comma, semicolon, tab, pipe or whitespace."),
+    "decimal": (str | None, None, "The decimal mark: point or comma."),
+    "encoding": (str | None, None, "Such as utf-8, cp1252 or shift_jis."),
+    "sheet": (str | None, None, "The sheet of an .xlsx workbook."),
+    "skip_rows": (int, 0, "Rows to pass over at the top of the file."),
+    "header": (bool | None, None, "Whether the first row names the columns."),
+    "units_row": (bool, False, "The row under the names holds units."),
+    "names": (str | None, None, "Names for all columns, with commas, in place of the file's."),
+}
+
+
+def with_table_format(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Give a command the format options, gathered into its parameter `form: TableFormat`."""
+
+    @functools.wraps(command)
+    def wrapper(**options: Any) -> Any:
+        from failprob.io import TableFormat
+
+        given = {name: options.pop(name) for name in _FORMAT_OPTIONS}
+        names = given.pop("names")
+        names = tuple(name.strip() for name in names.split(",")) if names else ()
+        try:
+            form = TableFormat(names=names, **given)
+        except InputError as error:
+            raise typer.BadParameter(str(error)) from None
+        return command(form=form, **options)
+
+    own = inspect.signature(command).parameters.values()
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own if p.name != "form"]
+    parameters += [_parameter(name, *entry) for name, entry in _FORMAT_OPTIONS.items()]
+    wrapper.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+    return wrapper
+
+
+def _parameter(name: str, kind: Any, default: Any, text: str) -> inspect.Parameter:
+    flags = ["--units-row"] if name == "units_row" else []
+    option = typer.Option(
+        *flags, help=text, show_default=False, rich_help_panel="Table format (detected by default)"
+    )
+    return inspect.Parameter(
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
+    )
+
+
+def prepare(target: Path, *sources: Path) -> None:
+    """Make the folder of `target`, before any work, and keep it off the files being read."""
+    if target.is_dir():
+        raise InputError(f"{target} is a folder. Name a file to write.")
+    if target.exists() and any(source.exists() and target.samefile(source) for source in sources):
+        raise InputError(f"{target} is being read, and would be overwritten. Name another file.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+
+
+def print_table(
+    names: Sequence[str], rows: Iterable[Iterable[Any]], delimiter: str = "comma"
+) -> None:
+    from failprob.io import table_text
+
+    # As bytes: Rich would turn tabs into spaces, and the locale may lack a name's letters.
+    typer.echo(table_text(names, rows, delimiter=delimiter).encode(errors="replace"), nl=False)
