@@ -20,6 +20,31 @@ def number(name: str, value: object) -> float:
     raise InputError(f"{name} must be a finite number, not {value!r:.60}.")
 
 
+def positive(name: str, value: object, most: float | None = None) -> float:
+    """Return a number above 0."""
+    checked = number(name, value)
+    if checked <= 0 or (most is not None and checked > most):
+        limit = "" if most is None else f" and at most {most:g}"
+        raise InputError(f"{name} must be above 0{limit}, not {value!r:.60}.")
+    return checked
+
+
+def noise_level(value: object) -> float | str:
+    """Return a GP's `noise`: a standard deviation, or "fit"."""
+    if isinstance(value, str) and value == "fit":
+        return value
+    if isinstance(value, str) or number("noise", value) < 0:
+        raise InputError(f"noise must be 0, a standard deviation or 'fit', not {value!r:.60}.")
+    return number("noise", value)
+
+
+def flag(name: str, value: object) -> bool:
+    """Return True or False, which may be NumPy's."""
+    if not isinstance(value, bool) and str(getattr(value, "dtype", "")) != "bool":
+        raise InputError(f"{name} must be True or False, not {value!r:.60}.")
+    return bool(value)
+
+
 def whole_number(name: str, value: object, least: int = 1, most: int | None = None) -> int:
     """Return a count. A float such as 1e6 is one, and True is not."""
     whole = isinstance(value, Integral) or (isinstance(value, Real) and float(value).is_integer())

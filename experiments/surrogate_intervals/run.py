@@ -30,7 +30,7 @@ from failprob import (
     central_composite,
 )
 from failprob._atomic import atomic_write
-from failprob.inputs._inputs import box_design
+from failprob.inputs import box_design
 from failprob.reliability import importance
 
 HERE = Path(__file__).resolve().parent

@@ -1,6 +1,5 @@
 """Tell failure from survival with a support vector machine (Jiang, Fu and Wu, section 2.2)."""
 
-from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ from sklearn.utils import Tags
 from sklearn.utils.multiclass import type_of_target
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from failprob._checks import number, positive, whole_number
 from failprob._errors import InputError
 from failprob._typing import Array
 from failprob.estimators._groups import deal_folds, row_groups
@@ -78,9 +78,9 @@ class LimitStateClassifier(ClassifierMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to X of shape (n_samples, n_inputs) and labels or margins of shape (n_samples,)."""
-        self._check_options()
+        n_levels = self._check_options()
         points, targets = validate_data(self, X, y, dtype=float)
-        self.classes_, labels, levels = self._label(targets)
+        self.classes_, labels, levels = self._label(targets, n_levels)
         offset, self._scale = standardisation(points)
         data = Training((points - offset) / self._scale, labels, levels)
         observed = labels[len(levels) // 2]
@@ -114,20 +114,21 @@ class LimitStateClassifier(ClassifierMixin, BaseEstimator):
         tags.classifier_tags.multi_class = False
         return tags
 
-    def _check_options(self) -> None:
-        for name, lowest in (("C", 0), ("gamma", 0), ("threshold", -np.inf)):
-            value = getattr(self, name)
-            number = isinstance(value, Real) and not isinstance(value, bool)
-            if value is not None and not (number and lowest < float(value) < np.inf):
-                kind = "a positive number" if lowest == 0 else "a number"
-                raise InputError(f"{name} must be {kind} or None, not {value!r}.")
-        count = self.n_levels
-        if not isinstance(count, Integral) or count not in range(1, _MAX_LEVELS + 1, 2):
-            raise InputError(f"n_levels must be odd, from 1 to {_MAX_LEVELS}, not {count!r}.")
-        if count > 1 and self.threshold is None:
+    def _check_options(self) -> int:
+        """Refuse bad options, and return the number of levels."""
+        for name, check in (("C", positive), ("gamma", positive), ("threshold", number)):
+            if getattr(self, name) is not None:
+                check(name, getattr(self, name))
+        n_levels = whole_number("n_levels", self.n_levels, most=_MAX_LEVELS)
+        if n_levels % 2 == 0:
+            raise InputError(f"n_levels must be odd, from 1 to {_MAX_LEVELS}, not {n_levels}.")
+        if n_levels > 1 and self.threshold is None:
             raise InputError("n_levels above 1 needs margins: give threshold=0.0 too.")
+        return n_levels
 
-    def _label(self, y: NDArray[Any]) -> tuple[NDArray[Any], NDArray[np.bool_], Array]:
+    def _label(
+        self, y: NDArray[Any], n_levels: int
+    ) -> tuple[NDArray[Any], NDArray[np.bool_], Array]:
         """Return the classes, which rows are of the second at each level, and the levels."""
         if self.threshold is None:
             classes = two_classes(y)
@@ -137,8 +138,7 @@ class LimitStateClassifier(ClassifierMixin, BaseEstimator):
         # Margins that only say pass or fail on one side have nothing to tell at other levels.
         sides = margins[margins <= self.threshold], margins[margins > self.threshold]
         flat = any(len(side) > 1 and np.ptp(side) == 0 for side in sides)
-        graded = self.n_levels > 1 and not flat
-        levels = np.linspace(-1, 1, self.n_levels) if graded else np.zeros(1)
+        levels = np.linspace(-1, 1, n_levels) if n_levels > 1 and not flat else np.zeros(1)
         levels[len(levels) // 2] = 0.0
         # From the quartiles, so that a few huge margins do not push the levels past all runs.
         spread = np.ptp(np.percentile(margins, [25, 75])) / 1.349

@@ -1,8 +1,7 @@
-"""Gaussian process regression as a scikit-learn estimator."""
+"""Gaussian process regression as a scikit-learn estimator (McFarland et al., section 2)."""
 
 import warnings
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.spatial import KDTree
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from failprob._checks import one_of
+from failprob._checks import flag, noise_level, one_of
 from failprob._errors import FailprobWarning, InputError
 from failprob._typing import Array
 from failprob.kriging import BOUNDS, KERNELS, Posterior, fit_posterior
@@ -127,19 +126,15 @@ class GPRegressor(RegressorMixin, BaseEstimator):
         self.noise_std_ = posterior.noise_std
         self.loo_residuals_ = posterior.loo_residuals
         self.r2_ = posterior.r2(posterior.fit_residuals)
-        self.cv_r2_ = posterior.r2(posterior.loo_residuals)
+        self.cv_r2_ = posterior.r2(posterior.loo_residuals)  # McFarland et al., eq. 3.
         self.log_likelihood_ = posterior.log_likelihood
         self.rcond_ = posterior.rcond
 
     def _check_options(self) -> None:
         for name, choices in _CHOICES.items():
             one_of(name, getattr(self, name), choices)
-        noise = self.noise
-        given = isinstance(noise, Real) and not isinstance(noise, bool)
-        if not (0 <= float(noise) < np.inf if given else isinstance(noise, str) and noise == "fit"):
-            raise InputError(f"noise must be 0, a standard deviation or 'fit', not {noise!r}.")
-        if not isinstance(self.bounds, bool | np.bool_):
-            raise InputError(f"bounds must be true or false, not {self.bounds!r}.")
+        noise_level(self.noise)
+        flag("bounds", self.bounds)
 
     def _fixed_lengths(self) -> Array | None:
         if self.length_scales is None:
@@ -163,6 +158,7 @@ def fit_warnings(posterior: Posterior, trend: str) -> list[str]:
             f"{len(posterior.y)} rows are too few for a linear trend in {posterior.X.shape[1]} "
             "inputs, so the trend is constant."
         )
+    # The remedies are those of McFarland et al., section 3.
     if posterior.rcond < 1e-12 and _conditioning_matters(posterior):
         messages.append(
             "The GP's correlation matrix is ill-conditioned (reciprocal condition number "

@@ -1,4 +1,4 @@
-"""Linear and quadratic response surfaces."""
+"""Linear and quadratic response surfaces (McFarland et al., sections 3 and 4.2)."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -11,6 +11,7 @@ from scipy import linalg
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from failprob._checks import flag, whole_number
 from failprob._errors import FailprobWarning, InputError
 from failprob._typing import Array
 
@@ -85,13 +86,10 @@ class PolynomialSurface(RegressorMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Fit to X of shape (n_samples, n_inputs) and y of shape (n_samples,)."""
-        if isinstance(self.degree, bool) or self.degree not in (1, 2):
-            raise InputError(f"degree must be 1 or 2, not {self.degree!r}.")
-        if not isinstance(self.interactions, bool | np.bool_):
-            raise InputError(f"interactions must be True or False, not {self.interactions!r}.")
+        degree = whole_number("degree", self.degree, most=2)
+        interactions = flag("interactions", self.interactions)
         points, values = validate_data(self, X, y, dtype=float, y_numeric=True)
-        surface = _fit_surface(points, values.astype(float), self.degree, self.interactions)
-        return self._adopt(surface)
+        return self._adopt(_fit_surface(points, values.astype(float), degree, interactions))
 
     def predict(self, X: ArrayLike) -> Array:
         """Return the surface at X, shape (n_samples,)."""
@@ -164,8 +162,8 @@ def _fit_surface(X: Array, y: Array, degree: int, interactions: bool) -> Surface
     coef = right[:rank].T @ (projection / singular[:rank])
     coef[0] += y.mean()
     residuals = centred - left @ projection
-    freedom = 1 - np.sum(left**2, axis=1)
-    left_out = residuals / np.where(freedom > 1e-9, freedom, np.nan)
+    leverage = np.sum(left**2, axis=1)
+    left_out = residuals / np.where(1 - leverage > 1e-9, 1 - leverage, np.nan)
     return Surface(
         centre=centre,
         scale=scale,

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -13,12 +12,12 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from failprob._checks import one_of, whole_number
+from failprob._checks import number, one_of, whole_number
 from failprob._errors import FailprobWarning, InputError
 from failprob._typing import Array
 from failprob.inputs import Inputs, require_inputs
 from failprob.kriging import fit_posterior
-from failprob.sensitivity import exact_total_indices, find_blocks, pick_freeze_total_indices
+from failprob.sensitivity import exact_total_indices, pick_freeze_total_indices
 
 _METHODS = ("auto", "pick_freeze", "gp")
 _GP_ROWS = 500
@@ -32,7 +31,7 @@ class _Indices:
     method: str
     total: Array
     of_group: Callable[[list[int]], float]
-    doubt: str = ""
+    problem: str = ""
 
 
 class SobolScreener(SelectorMixin, BaseEstimator):
@@ -40,7 +39,7 @@ class SobolScreener(SelectorMixin, BaseEstimator):
 
     At least one input is kept. If the runs cannot rank the inputs, a threshold keeps them all,
     with a warning. Indices are those of independent inputs: with correlation, two inputs that
-    stand in for each other would both look idle.
+    stand in for each other would both look unimportant.
 
     Parameters
     ----------
@@ -89,18 +88,19 @@ class SobolScreener(SelectorMixin, BaseEstimator):
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Rank the columns of X, (n_samples, n_inputs), for a response or labels, (n_samples,)."""
         self._check_options()
+        k = None if self.k is None else whole_number("k", self.k)
         points, targets = validate_data(self, X, y, dtype=float, ensure_min_samples=2)
         values = _as_numbers(targets)
         indices = self._estimate(points, values)
         self.method_, self.total_indices_ = indices.method, indices.total
         self._nominal = points.mean(axis=0)
-        doubt = "the response does not vary" if np.ptp(values) == 0 else indices.doubt
-        self._support = self._choose(np.nan_to_num(indices.total), doubt)
+        problem = "the response does not vary" if np.ptp(values) == 0 else indices.problem
+        self._support = self._choose(np.nan_to_num(indices.total), k, problem)
         dropped = np.flatnonzero(~self._support).tolist()
         self.dropped_variance_ = float(np.nan_to_num(indices.of_group(dropped))) if dropped else 0.0
-        if doubt:
+        if problem:
             action = "The choice among them is a guess." if dropped else "All are kept."
-            _warn(f"The inputs cannot be ranked, because {doubt}. {action}")
+            _warn(f"The inputs cannot be ranked, because {problem}. {action}")
         elif self.dropped_variance_ > _MUCH_VARIANCE:
             _warn(
                 f"Screening dropped {self.dropped_variance_:.0%} of the variance. Keep more "
@@ -124,17 +124,14 @@ class SobolScreener(SelectorMixin, BaseEstimator):
         return tags
 
     def _check_options(self) -> None:
-        if not isinstance(self.threshold, Real) or not 0 <= float(self.threshold) <= 1:
+        if not 0 <= number("threshold", self.threshold) <= 1:
             raise InputError(f"threshold must be from 0 to 1, not {self.threshold!r}.")
-        if self.k is not None:
-            whole_number("k", self.k)
         one_of("method", self.method, _METHODS)
 
     def _estimate(self, X: Array, y: Array) -> _Indices:
         marginals = self._marginals(X)
-        blocks = None if self.method == "gp" else find_blocks(X)
-        if blocks is not None:
-            total = pick_freeze_total_indices(y[blocks], X.shape[1])
+        total = None if self.method == "gp" else pick_freeze_total_indices(X, y)
+        if total is not None:
             return _Indices("pick_freeze", total, lambda group: min(total[group].sum(), 1.0))
         if self.method == "pick_freeze":
             raise InputError(
@@ -156,33 +153,32 @@ class SobolScreener(SelectorMixin, BaseEstimator):
             )
         return [inputs.marginals[name] for name in names]
 
-    def _choose(self, total: Array, doubt: str) -> NDArray[np.bool_]:
+    def _choose(self, total: Array, k: int | None, problem: str) -> NDArray[np.bool_]:
         ranks = np.argsort(np.argsort(-total, kind="stable"))
-        if self.k is not None:
-            return ranks < self.k
-        return (total >= self.threshold) | (ranks == 0) | bool(doubt)
+        if k is not None:
+            return ranks < k
+        return (total >= self.threshold) | (ranks == 0) | bool(problem)
 
 
 def _from_gp(X: Array, y: Array, marginals: list[Any]) -> _Indices:
     n, d = X.shape
     rows = np.sort(np.random.default_rng(0).permutation(n)[: _GP_ROWS + 5 * d])
     gp = fit_posterior(X[rows], y[rows], noise="fit")
-    doubt = ""
+    problem = ""
     # With so few runs, length scales can be found that cross-validate well by chance.
     if n < 2 * d + 2:
-        doubt = f"{n} runs are too few for {d} inputs"
+        problem = f"{n} runs are too few for {d} inputs"
     elif not all(map(_is_covered, marginals, X.T)):
-        doubt = "the runs miss the middle of their distributions (is X scaled, or in other units?)"
+        problem = (
+            "the runs miss the middle of their distributions (is X scaled, or in other units?)"
+        )
     elif (r2 := gp.r2(gp.loo_residuals)) < _LEAST_R2:
-        doubt = f"a GP explains too little of the response (leave-one-out R2 {r2:.2f})"
+        problem = f"a GP explains too little of the response (leave-one-out R2 {r2:.2f})"
     total = exact_total_indices(gp, marginals)
     if np.isnan(total).any():
-        doubt = doubt or "the GP fitted to the runs is flat"
+        problem = problem or "the GP fitted to the runs is flat"
     return _Indices(
-        "gp",
-        total,
-        lambda group: exact_total_indices(gp, marginals, [group])[0],
-        doubt,
+        "gp", total, lambda group: exact_total_indices(gp, marginals, [group])[0], problem
     )
 
 

@@ -1,4 +1,4 @@
-"""Fit and tune an RBF support vector machine on standardised points."""
+"""Fit and tune an RBF support vector machine (Jiang, Fu and Wu, section 2.2)."""
 
 import warnings
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _TUNING_STEPS_A_ROW = 30
 
 @dataclass(frozen=True)
 class Machine:
-    """The decision function: a sum of Gaussians around support vectors, plus a constant."""
+    """The decision function (eq. 19): Gaussians around support vectors, plus a constant."""
 
     centres: Array
     weights: Array
@@ -60,7 +60,7 @@ class Training:
 
 
 def train(data: Training, C: float, gamma: float, *, trial: bool = False) -> Machine:
-    """Return a machine whose last input is the level."""
+    """Solve the soft-margin problem (eq. 17 and 18). The machine's last input is the level."""
     points, labels = data.stacked(), data.labels.ravel()
     if labels.all() or not labels.any():
         return Machine(points[:0], np.empty(0), 1.0 if labels.any() else -1.0, gamma)

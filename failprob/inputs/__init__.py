@@ -1,7 +1,7 @@
 """Marginals, correlation, the x <-> u transform and designs of experiments."""
 
 from failprob.inputs._by_name import FAMILIES, marginal_from_spec
-from failprob.inputs._composite import central_composite
+from failprob.inputs._composite import MAX_HALF_WIDTH, central_composite
 from failprob.inputs._designs import (
     MAX_ITERATIONS,
     MAX_POINTS,
@@ -9,6 +9,7 @@ from failprob.inputs._designs import (
     latin_hypercube,
     max_correlation,
     min_distance,
+    unit_points,
 )
 from failprob.inputs._families import (
     Beta,
@@ -33,4 +34,3 @@ from failprob.inputs._inputs import (
 )
 from failprob.inputs._marginal import Marginal, Truncated, ordered
 from failprob.inputs._nataf import pearson_matrix
-from failprob.inputs._sampling import unit_points

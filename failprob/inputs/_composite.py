@@ -1,14 +1,15 @@
-"""Central composite designs, for quadratic response surfaces."""
+"""Central composite designs, for quadratic response surfaces (McFarland et al., section 4.2)."""
 
 from functools import cache
-from numbers import Real
 
 import numpy as np
 
+from failprob._checks import positive
 from failprob._errors import InputError
 from failprob._typing import Array
 from failprob.inputs._inputs import Inputs, require_inputs
 
+MAX_HALF_WIDTH = 8
 _MAX_CORNER_INPUTS = 52  # 4,096 corners
 
 
@@ -39,8 +40,7 @@ def central_composite(inputs: Inputs, *, half_width: float = 3.0, corners: bool 
     ((27, 5), (11, 5))
     """
     inputs = require_inputs(inputs)
-    if not isinstance(half_width, Real) or not 0 < half_width <= 8:
-        raise InputError(f"half_width must be above 0 and at most 8, not {half_width!r}.")
+    half_width = positive("half_width", half_width, MAX_HALF_WIDTH)
     d = len(inputs)
     parts = [np.zeros((1, d)), np.eye(d), -np.eye(d)]
     if corners and d > 1:

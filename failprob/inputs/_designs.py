@@ -1,9 +1,11 @@
-"""Space-filling Latin hypercubes in the unit cube."""
+"""Points in the unit cube: plain samples, and the designs of McFarland et al., section 3."""
 
 import numpy as np
 from scipy import linalg
 from scipy.spatial.distance import cdist
+from scipy.stats import qmc
 
+from failprob._checks import one_of, whole_number
 from failprob._errors import InputError
 from failprob._typing import Array
 
@@ -13,16 +15,28 @@ MAX_ITERATIONS = 10_000
 
 _BLOCK = 128
 # Keeps a point clear of its stratum's edges, so that rounding cannot move it into the next.
-_MARGIN = 1e-6
+_CLEARANCE = 1e-6
+
+
+def unit_points(n: int, d: int, method: str, rng: np.random.Generator) -> Array:
+    """Return `(n, d)` points strictly inside the unit cube."""
+    one_of("sampling method", method, ("random", "lhs", "sobol"))
+    if method == "random":
+        points = rng.random((n, d))
+    elif method == "lhs":
+        points = qmc.LatinHypercube(d, rng=rng).random(n)
+    else:
+        points = qmc.Sobol(d, bits=52, rng=rng).random_base2(int(n - 1).bit_length())[:n]
+    return np.clip(points, 2.0**-53, 1 - 2.0**-53)
 
 
 def latin_hypercube(
     n: int, d: int, *, iterations: int, reduce_correlation: bool, rng: np.random.Generator
 ) -> Array:
     """Return, of `iterations` random designs, the one whose closest points are farthest apart."""
-    _check(n, n, d, iterations, reduce_correlation)
+    n, d = _size("points", n, 2, MAX_POINTS), _size("variables", d, 1, MAX_VARIABLES)
     strata = np.tile(np.arange(n)[:, None], (1, d))
-    return _best_filling(np.empty((0, d)), strata, iterations, reduce_correlation, rng)
+    return _maximin(np.empty((0, d)), strata, iterations, reduce_correlation, rng)
 
 
 def augment(
@@ -30,12 +44,13 @@ def augment(
 ) -> Array:
     """Return the n `points` and n new ones, which together are a Latin hypercube of 2n."""
     n, d = points.shape
-    _check(n, 2 * n, d, iterations, reduce_correlation)
+    _size("points", 2 * n, 2, MAX_POINTS)
+    _size("variables", d, 1, MAX_VARIABLES)
     if not is_latin(points):
         raise InputError("the design is not a Latin hypercube, so it cannot be augmented.")
     # Halving each stratum leaves its point in one half, and the other half free.
     free = np.sort(np.floor(points * 2 * n).astype(int) ^ 1, axis=0)
-    return _best_filling(points, free, iterations, reduce_correlation, rng)
+    return _maximin(points, free, iterations, reduce_correlation, rng)
 
 
 def is_latin(points: Array) -> bool:
@@ -61,28 +76,26 @@ def max_correlation(points: Array) -> float:
     return float(np.abs(np.triu(matrix, 1)).max())
 
 
-def _check(n: int, total: int, d: int, iterations: int, reduce_correlation: bool) -> None:
-    for what, value, low, high in (
-        ("points", total, 2, MAX_POINTS),
-        ("variables", d, 1, MAX_VARIABLES),
-        ("iterations", iterations, 1, MAX_ITERATIONS),
-    ):
-        if not low <= value <= high:
-            raise InputError(f"A design takes {low} to {high:,} {what}, not {value:,}.")
-    if reduce_correlation and n <= d:
+def _size(what: str, value: object, least: int, most: int) -> int:
+    try:
+        return whole_number(what, value, least, most)
+    except InputError:
+        raise InputError(f"A design takes {least} to {most:,} {what}, not {value}.") from None
+
+
+def _maximin(
+    fixed: Array, strata: np.ndarray, iterations: int, decorrelate: bool, rng: np.random.Generator
+) -> Array:
+    n, d = strata.shape
+    if decorrelate and n <= d:
         raise InputError(
             f"Reducing correlation needs more points ({n}) than variables ({d}). "
             "Add points, or do without it."
         )
-
-
-def _best_filling(
-    fixed: Array, strata: np.ndarray, iterations: int, decorrelate: bool, rng: np.random.Generator
-) -> Array:
     best, best_distance = fixed, -1.0
-    for _ in range(iterations):
-        inside = rng.uniform(_MARGIN, 1 - _MARGIN, strata.shape)
-        new = (rng.permuted(strata, axis=0) + inside) / (len(fixed) + len(strata))
+    for _ in range(_size("iterations", iterations, 1, MAX_ITERATIONS)):
+        inside = rng.uniform(_CLEARANCE, 1 - _CLEARANCE, strata.shape)
+        new = (rng.permuted(strata, axis=0) + inside) / (len(fixed) + n)
         candidate = np.vstack([fixed, _iman_conover(new) if decorrelate else new])
         distance = min_distance(candidate, start=len(fixed), give_up_below=best_distance)
         if distance > best_distance:

@@ -13,9 +13,9 @@ from failprob._checks import whole_number
 from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array
+from failprob.inputs._designs import unit_points
 from failprob.inputs._marginal import Marginal, as_marginal
 from failprob.inputs._nataf import normal_correlation, pearson_matrix
-from failprob.inputs._sampling import unit_points
 
 
 class Inputs:
@@ -139,6 +139,7 @@ def decorrelate(inputs: Inputs, Z: Array) -> Array:
 
 def box_design(inputs: Inputs, n: int, half_width: float, rng: np.random.Generator) -> Array:
     """Return a Latin hypercube that is uniform on u = +-half_width, in physical units."""
+    # McFarland et al., section 4.2.
     return inputs.to_x(half_width * (2 * unit_points(n, len(inputs), "lhs", rng) - 1))
 
 

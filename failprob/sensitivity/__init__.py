@@ -1,21 +1,20 @@
 """Global sensitivity analysis: which inputs matter, and how much."""
 
-from failprob.sensitivity._exact import total_indices as exact_total_indices
+from failprob.sensitivity._arguments import SizeRule, checked_inputs, named_subsets, size_rule
 from failprob.sensitivity._failure import failure_importance
-from failprob.sensitivity._fast import N_REPEATS, curve_length, fast
-from failprob.sensitivity._gp_sobol import checked_size, default_size, gp_sobol
-from failprob.sensitivity._kernel import check_estimator, kernel, require_enough
-from failprob.sensitivity._main_effects import main_effects
-from failprob.sensitivity._outputs import Output, kinds_of, outputs_of
-from failprob.sensitivity._pick_freeze import design as pick_freeze_design
-from failprob.sensitivity._pick_freeze import find_blocks
-from failprob.sensitivity._pick_freeze import total_indices as pick_freeze_total_indices
-from failprob.sensitivity._responses import count, require_independent, subsets
-from failprob.sensitivity._result import MainEffect, SensitivityResult
-from failprob.sensitivity._sequential import kernel_sequential
+from failprob.sensitivity._fast import fast
+from failprob.sensitivity._result import MainEffect, Output, SensitivityResult, kinds_of, outputs_of
 from failprob.sensitivity._shapley import shapley
-from failprob.sensitivity._sobol import sobol
-from failprob.sensitivity._surrogate import inputs_from_range, surrogate_indices
+from failprob.sensitivity._sobol_pick_freeze import (
+    pick_freeze_design,
+    pick_freeze_total_indices,
+    sobol,
+)
+from failprob.sensitivity.given_data._kernel_indices import check_estimator, kernel
+from failprob.sensitivity.given_data._sequential import kernel_sequential
+from failprob.sensitivity.gp._closed_form import exact_total_indices
+from failprob.sensitivity.gp._gp_sobol import gp_sobol, inputs_from_range, surrogate_indices
+from failprob.sensitivity.gp._main_effects import main_effects
 
 __all__ = [
     "SensitivityResult",

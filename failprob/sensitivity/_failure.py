@@ -8,10 +8,10 @@ from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs, require_inputs
-from failprob.sensitivity._by_name import counted
-from failprob.sensitivity._conditional import Copula, mean_of
+from failprob.sensitivity._arguments import count, others
+from failprob.sensitivity._conditional_sampling import Copula, mean_of
 from failprob.sensitivity._failure_points import Margin, failure_points, starting_spread
-from failprob.sensitivity._responses import count, others
+from failprob.sensitivity._responses import counted
 from failprob.sensitivity._result import Band, SensitivityResult, named
 
 _N_REPLICATES = 8

@@ -1,19 +1,21 @@
 """The extended Fourier amplitude sensitivity test (Saltelli, Tarantola and Chan 1999), by SALib."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from scipy.special import ndtri
 
 from failprob._errors import ModelError
 from failprob._random import RandomState, as_generator, draw_seed
 from failprob._typing import Array, Function
-from failprob.inputs import Inputs, require_inputs
-from failprob.sensitivity import _responses
-from failprob.sensitivity._by_name import Predictor, counted
-from failprob.sensitivity._conditional import mean_of
-from failprob.sensitivity._responses import Responses
+from failprob.inputs import Inputs
+from failprob.sensitivity._arguments import FAST_REPEATS, checked_inputs, count, size_rule
+from failprob.sensitivity._conditional_sampling import mean_of
+from failprob.sensitivity._responses import Predictor, Responses, counted, evaluate
 from failprob.sensitivity._result import Band, SensitivityResult
 
-N_REPEATS = 4
 _WARNED_BIAS = 0.05
 
 
@@ -51,42 +53,36 @@ def fast(
     >>> round(fast(lambda X: 2 * X[:, 0] + X[:, 1], inputs, random_state=0).total["a"], 2)
     0.8
     """
-    inputs = require_inputs(inputs)
-    _responses.require_independent(inputs, "fast")
+    inputs = checked_inputs(inputs, "fast")
     d = len(inputs)
-    harmonics = _responses.count("n_harmonics", n_harmonics, 1)
-    n = curve_length(d, harmonics, n_samples)
+    harmonics = count("n_harmonics", n_harmonics, 1)
+    rule = size_rule("fast", d, n_harmonics=harmonics)
+    n = rule.checked(rule.default if n_samples is None else n_samples)
     rng = as_generator(random_state)
-    unit = np.vstack([_curves(d, n, harmonics, rng) for _ in range(N_REPEATS)])
+    unit = np.vstack([_curves(d, n, harmonics, rng) for _ in range(FAST_REPEATS)])
     model = counted(g, inputs.names)
-    y = _responses.run(model, inputs.names, inputs.to_x(ndtri(unit)))
+    y = evaluate(model, inputs.names, inputs.to_x(ndtri(unit)))
     if model.n_failed_runs:
         raise ModelError(
             f"{model.n_failed_runs} runs failed, and FAST needs every point of its curves. "
             "Use 'sobol', which can leave failed runs out."
         )
     responses = Responses.of(y)
-    curves = responses.values.reshape(N_REPEATS, d, n, -1)
+    curves = responses.values.reshape(FAST_REPEATS, d, n, -1)
     first, total = (mean_of(each) for each in _analyse(curves, harmonics))
-    lost, wobble = _bias(curves, harmonics)
-    first = Band(first.value, first.lower - wobble, first.upper + wobble + lost)
+    leaked, error = _bias(curves, harmonics)
+    first = Band(first.value, first.lower - error, first.upper + error + leaked)
     # An input's own harmonics can fold onto the others' frequencies, and so leave its total.
-    total = Band(total.value, total.lower - wobble - lost.sum(axis=0), total.upper + wobble + lost)
+    total = Band(
+        total.value, total.lower - error - leaked.sum(axis=0), total.upper + error + leaked
+    )
     return SensitivityResult(
         method="fast",
         **responses.fields(inputs.names, first_order=first, total=total),
         n_evaluations=model.n_evaluations,
         estimators={"first_order": "extended FAST", "total": "extended FAST"},
-        warnings=(*_bias_warnings(lost), *responses.warnings),
+        warnings=(*_bias_warnings(leaked), *responses.warnings),
     )
-
-
-def curve_length(d: int, harmonics: int, n_samples: int | None) -> int:
-    """Return the points on a curve. With fewer, two inputs would move as one."""
-    least = 4 * harmonics**2 * max(d - 1, 1)
-    # The remainder keeps folded harmonics clear of the interactions beside the counted ones.
-    n = max(2 * least, 32 * harmonics**2) + 2 * harmonics - 1 if n_samples is None else n_samples
-    return _responses.count("n_samples", n, least + 1, N_REPEATS * d * d)
 
 
 def _problem(d: int) -> dict[str, object]:
@@ -96,7 +92,7 @@ def _problem(d: int) -> dict[str, object]:
 def _curves(d: int, n: int, harmonics: int, rng: np.random.Generator) -> Array:
     from SALib.sample.fast_sampler import sample  # It takes a second to import.
 
-    with _responses.own_global_seed():
+    with _own_global_seed():
         curves = sample(_problem(d), n, M=harmonics, seed=draw_seed(rng)).reshape(d, n, d)
     # SALib gives all inputs one phase, which ties them together in the same way in every
     # repeat. Starting each at its own place along the curve makes the repeats independent.
@@ -114,7 +110,8 @@ def _analyse(curves: Array, harmonics: int) -> Array:
     n_repeats, d, _, n_outputs = curves.shape
     indices = np.empty((2, n_repeats, d, n_outputs))
     # Its bootstrap, which SALib itself calls unreliable, is kept to the least and not used.
-    with _responses.own_global_seed(), _responses.quiet("FAST conf"), np.errstate(all="ignore"):
+    quiet = warnings.catch_warnings(action="ignore", category=UserWarning)
+    with _own_global_seed(), quiet, np.errstate(all="ignore"):
         for repeat, t in np.ndindex(n_repeats, n_outputs):
             y = curves[repeat, :, :, t].ravel()
             found = analyze(_problem(d), y, M=harmonics, num_resamples=2)
@@ -131,15 +128,25 @@ def _bias(curves: Array, harmonics: int) -> tuple[Array, Array]:
     further = np.setdiff1d(np.minimum(folded, n - folded), counted)
     power = 2 * np.abs(np.fft.rfft(curves, axis=2)[:, :, further] / n) ** 2
     variance = curves.var(axis=2)
-    lost = np.mean(power.sum(axis=2) / np.maximum(variance, 1e-300), axis=0)
+    leaked = np.mean(power.sum(axis=2) / np.maximum(variance, 1e-300), axis=0)
     # Where the power falls as 1/k^2, as for a jump or a long tail, a sixth as much lies beyond.
-    return lost * 7 / 6, np.maximum(np.abs(variance.mean(axis=0) - 1), 0.005)
+    return leaked * 7 / 6, np.maximum(np.abs(variance.mean(axis=0) - 1), 0.005)
 
 
-def _bias_warnings(lost: Array) -> list[str]:
-    if not (lost > _WARNED_BIAS).any():
+def _bias_warnings(leaked: Array) -> list[str]:
+    if not (leaked > _WARNED_BIAS).any():
         return []
     return [
-        f"FAST may be off by {min(lost.max(), 1):.2f} here: the response is sharp, or grows along "
-        "an input's tail. Use 'sobol', or raise n_harmonics."
+        f"FAST may be off by {min(leaked.max(), 1):.2f} here: the response is sharp, or grows "
+        "along an input's tail. Use 'sobol', or raise n_harmonics."
     ]
+
+
+@contextmanager
+def _own_global_seed() -> Iterator[None]:
+    """Undo what SALib does to NumPy's global random state."""
+    state = np.random.get_state()  # noqa: NPY002
+    try:
+        yield
+    finally:
+        np.random.set_state(state)  # noqa: NPY002

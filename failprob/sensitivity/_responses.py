@@ -1,24 +1,58 @@
-"""Checks and scaling that every method applies to its arguments and responses."""
+"""Get responses from a function or a fitted surrogate, and standardise them."""
 
-import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
-from failprob._checks import whole_number
-from failprob._errors import InputError, ModelError, suggest
+from failprob._errors import InputError, ModelError
 from failprob._typing import Array
-from failprob.inputs import Inputs
 from failprob.models import CountedModel, describe_point
 from failprob.sensitivity._result import Band, Mask, named
 
-Subset = tuple[int, ...]
 
-# A design of more numbers than this (1.6 GB) is refused before it is made.
-MAX_DESIGN = 200_000_000
+class Predictor(Protocol):
+    def predict(self, X: Any, /) -> Any: ...
+
+
+def counted(model: Any, names: Sequence[str]) -> CountedModel:
+    """Wrap a function, a saved surrogate, a fitted regressor, or the `predict` of either."""
+    function = model if callable(model) else getattr(model, "predict", model)
+    is_predict = getattr(function, "__name__", None) == "predict"
+    owner = getattr(model, "__self__", model)
+    own = input_names(owner) if is_predict else None
+    if own is None:
+        return CountedModel(function, names, vector=True)
+    import pandas as pd
+
+    order = columns_for(own, names)
+
+    def predict(X: Array) -> Any:
+        return function(pd.DataFrame(X[:, order], columns=own))
+
+    return CountedModel(predict, names, vector=True)
+
+
+def input_names(model: Any) -> list[str] | None:
+    """Return the columns that a surrogate was fitted to, if it knows them."""
+    saved = getattr(model, "inputs", None)
+    names = saved if isinstance(saved, tuple) else getattr(model, "feature_names_in_", None)
+    return None if names is None else list(names)
+
+
+def columns_for(own: Sequence[str], names: Sequence[str]) -> list[int]:
+    """Return where each of `own` is among `names`: by name, or by position if none contradicts."""
+    if set(own) <= set(names):
+        return [names.index(name) for name in own]
+    if len(own) != len(names) or any(
+        a != b and a in names for a, b in zip(own, names, strict=True)
+    ):
+        raise InputError(
+            f"The surrogate was fitted on ({', '.join(own)}), but the inputs are "
+            f"({', '.join(names)}). Give it the same inputs."
+        )
+    return list(range(len(own)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,8 +94,8 @@ class Responses:
             listed = ", ".join(map(str, constant[:10])) + (", ..." if len(constant) > 10 else "")
             notes.append(f"Indices are undefined for constant outputs (counted from 0): {listed}.")
         # The variance of the variance: fewer than 10 runs in effect carry it.
-        carriers = len(self.values) / np.mean(np.square(np.square(self.values)), axis=0).max()
-        if carriers < min(10, len(self.values) / 20):
+        n_dominant = len(self.values) / np.mean(np.square(np.square(self.values)), axis=0).max()
+        if n_dominant < min(10, len(self.values) / 20):
             notes.append(
                 "A few runs carry most of the variance, so the indices and their intervals are "
                 "unreliable. Use more runs, or analyse the logarithm of the response."
@@ -69,7 +103,7 @@ class Responses:
         return notes
 
 
-def run(model: CountedModel, names: Sequence[str], X: Array) -> Array:
+def evaluate(model: CountedModel, names: Sequence[str], X: Array) -> Array:
     """Return the model's values. NaN marks a failed run; an infinite value has no variance."""
     y = model(X)
     infinite = np.isinf(y).reshape(len(y), -1).any(axis=1)
@@ -81,7 +115,7 @@ def run(model: CountedModel, names: Sequence[str], X: Array) -> Array:
     return y
 
 
-def complete(y: Array, block: int, least: int) -> tuple[Mask, list[str]]:
+def complete_blocks(y: Array, block: int, least: int) -> tuple[Mask, list[str]]:
     """Mark the rows whose whole block of runs gave values, and say what leaving the rest means."""
     failed = np.isnan(y).reshape(len(y), -1).any(axis=1)
     keep = np.repeat(~failed.reshape(-1, block).any(axis=1), block)
@@ -93,59 +127,3 @@ def complete(y: Array, block: int, least: int) -> tuple[Mask, list[str]]:
         f"{failed.sum()} of {len(y)} runs failed, and {(~keep).sum()} were left out with them. "
         "The indices and intervals do not describe the region where the model fails."
     ]
-
-
-def count(name: str, value: object, least: int, width: int = 1) -> int:
-    """Return a whole number of at least `least`, each unit of which needs `width` numbers."""
-    return whole_number(name, value, least, MAX_DESIGN // width)
-
-
-def require_independent(inputs: Inputs, method: str) -> None:
-    if not inputs.independent:
-        raise InputError(
-            f"'{method}' needs independent inputs, and these are correlated. "
-            "Use 'kernel' or 'shapley', which allow for correlation."
-        )
-
-
-def subsets(names: Sequence[str], groups: Mapping[str, Sequence[str]] | None) -> dict[str, Subset]:
-    """Return the column numbers of each input, then of each group."""
-    found = {name: (i,) for i, name in enumerate(names)}
-    result: dict[str, Subset] = dict(found)
-    if not isinstance(groups, Mapping | None):
-        raise InputError("groups must map each group's name to a list of inputs.")
-    for label, members in (groups or {}).items():
-        if label in found:
-            raise InputError(f"The group '{label}' has the name of an input. Give it another.")
-        if isinstance(members, str) or not len(members):
-            raise InputError(f"The group '{label}' must be a list of at least one input.")
-        for member in members:
-            if member not in found:
-                raise InputError(
-                    f"The group '{label}' names '{member}', which is not an input. "
-                    + suggest(member, names)
-                )
-        result[label] = tuple(sorted({found[member][0] for member in members}))
-    return result
-
-
-def others(subset: Subset, d: int) -> Subset:
-    return tuple(i for i in range(d) if i not in subset)
-
-
-@contextmanager
-def quiet(message: str) -> Iterator[None]:
-    """Silence one of SALib's warnings, about a part of its result that is not used."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=message)
-        yield
-
-
-@contextmanager
-def own_global_seed() -> Iterator[None]:
-    """Undo what SALib does to NumPy's global random state."""
-    state = np.random.get_state()  # noqa: NPY002
-    try:
-        yield
-    finally:
-        np.random.set_state(state)  # noqa: NPY002

@@ -6,20 +6,17 @@ from scipy.special import ndtri
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs, require_inputs, unit_points
-from failprob.sensitivity import _responses
-from failprob.sensitivity._by_name import Predictor, counted
-from failprob.sensitivity._conditional import Copula
-from failprob.sensitivity._responses import Responses, others
+from failprob.sensitivity._arguments import MIN_BLOCKS, SHAPLEY_SAMPLES, others, size_rule
+from failprob.sensitivity._conditional_sampling import Copula
+from failprob.sensitivity._responses import Predictor, Responses, complete_blocks, counted, evaluate
 from failprob.sensitivity._result import Z95, Band, Rows, SensitivityResult
-
-_MIN_BLOCKS = 8
 
 
 def shapley(
     g: Function | Predictor,
     inputs: Inputs,
     *,
-    n_samples: int = 4096,
+    n_samples: int = SHAPLEY_SAMPLES,
     random_state: RandomState = None,
 ) -> SensitivityResult:
     """Share the variance among inputs that may be correlated, so that the shares sum to 1.
@@ -48,14 +45,14 @@ def shapley(
     """
     inputs = require_inputs(inputs)
     d = len(inputs)
-    n = _responses.count("n_samples", n_samples, _MIN_BLOCKS, (3 * d + 1) * d)
+    n = size_rule("shapley", d).checked(n_samples)
     copula = Copula.of(inputs)
     Z, order = _design(copula, n, as_generator(random_state))
     # With few inputs, the orderings revisit points. Each is run once.
     points, source = np.unique(Z.reshape(-1, d), axis=0, return_inverse=True)
     model = counted(g, inputs.names)
-    y = _responses.run(model, inputs.names, copula.to_x(points))[source.ravel()]
-    keep, notes = _responses.complete(y, 3 * d + 1, _MIN_BLOCKS)
+    y = evaluate(model, inputs.names, copula.to_x(points))[source.ravel()]
+    keep, notes = complete_blocks(y, 3 * d + 1, MIN_BLOCKS)
     responses = Responses.of(y[keep])
     order = order[keep[:: 3 * d + 1]]
     route = "conditional sampling"

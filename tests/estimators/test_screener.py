@@ -12,7 +12,7 @@ from failprob import (
     Uniform,
     central_composite,
 )
-from failprob.sensitivity._pick_freeze import design
+from failprob.sensitivity import pick_freeze_design
 
 CUBE = Inputs({name: Uniform(lower=-np.pi, upper=np.pi) for name in "abcd"})
 ISHIGAMI_TOTALS = [0.5576, 0.4424, 0.2437, 0.0]
@@ -53,7 +53,9 @@ def test_other_designs_are_not_taken_for_pick_freeze(X):
 
 @pytest.mark.parametrize("method", ["gp", "pick_freeze"])
 def test_the_dropped_share_of_a_linear_model(method):
-    X = design(NORMALS, 512, method="sobol", rng=np.random.default_rng(0), first_order=False)
+    X = pick_freeze_design(
+        NORMALS, 512, method="sobol", rng=np.random.default_rng(0), first_order=False
+    )
     X = X[:150] if method == "gp" else X
     screener = SobolScreener(method=method, inputs=NORMALS).fit(X, X @ SLOPES)
     assert screener.get_support().tolist() == [True, False, True, False]

@@ -56,3 +56,10 @@ def test_impossible_requests_are_refused():
         latin_hypercube(3, 3, **options(reduce_correlation=True))
     with pytest.raises(InputError, match="not a Latin hypercube"):
         augment(np.full((4, 2), 0.3), **options())
+
+
+def test_a_size_may_be_a_whole_float_but_not_true():
+    expected = latin_hypercube(10, 2, **options(iterations=3))
+    np.testing.assert_array_equal(latin_hypercube(1e1, 2.0, **options(iterations=3.0)), expected)
+    with pytest.raises(InputError, match="iterations, not True"):
+        latin_hypercube(10, 2, **options(iterations=True))

@@ -128,3 +128,23 @@ def test_correlated_inputs_are_refused_with_the_method_that_fits(method, linear)
 def test_bad_options_are_refused_before_any_run(method, options, message, normals):
     with pytest.raises(InputError, match=message):
         method(lambda X: pytest.fail("the model was run"), normals(2), **options)
+
+
+@pytest.mark.parametrize(
+    ("method", "sizes"),
+    [
+        (sobol, {"n_samples": 16}),
+        (fast, {"n_samples": 65, "n_harmonics": 2}),
+        (gp_sobol, {"n_samples": 12}),
+        (shapley, {"n_samples": 16}),
+        (partial(kernel_sequential, estimator="isk"), {"max_evaluations": 30}),
+    ],
+)
+def test_a_size_may_be_a_whole_float_but_not_true(method, sizes, normals):
+    def total(**options):
+        return method(lambda X: X @ [2, 1], normals(2), random_state=0, **options).total
+
+    assert total(**{name: float(size) for name, size in sizes.items()}) == total(**sizes)
+    for name in sizes:
+        with pytest.raises(InputError, match=f"{name} must be a whole number"):
+            total(**sizes | {name: True})

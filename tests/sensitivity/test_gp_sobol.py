@@ -4,10 +4,9 @@ import pytest
 from scipy import stats
 
 from failprob import GPRegressor, Gumbel, InputError, Inputs, Lognormal, Normal, Uniform
-from failprob.sensitivity import _exact, _gp_sobol, gp_sobol, sobol
-from failprob.sensitivity._integrals import Quadrature, integrals
-from failprob.sensitivity._main_effects import main_effects
-from failprob.sensitivity._surrogate import inputs_from_range, surrogate_indices
+from failprob.sensitivity import gp_sobol, inputs_from_range, main_effects, sobol, surrogate_indices
+from failprob.sensitivity.gp import _closed_form, _gp_sobol
+from failprob.sensitivity.gp._closed_form import Quadrature, integrals
 
 MIXED = Inputs(
     {
@@ -53,7 +52,8 @@ def test_too_few_runs_widen_the_intervals_and_warn(ishigami):
 
 @pytest.mark.parametrize("trend", ["constant", "linear"])
 @pytest.mark.parametrize(
-    ("g", "n", "route"), [(wavy, 60, _exact.CLOSED_FORM), (smooth, 150, _exact.FACTORED)]
+    ("g", "n", "route"),
+    [(wavy, 60, _closed_form.CLOSED_FORM), (smooth, 150, _closed_form.FACTORED)],
 )
 def test_agrees_with_pick_freeze_on_the_same_gp(trend, g, n, route):
     gp, groups = fitted(g, n, trend=trend), {"pair": ["a", "c"]}
@@ -71,11 +71,11 @@ def test_an_ill_conditioned_gp_gives_the_true_indices_by_either_route(monkeypatc
     first = np.array([0.36, 0.36, 3.2 - 16 / 9, 0.09 * 16 / 9])
     truth = np.array([first, np.array([ab, ab, cd, cd]) - first[[1, 0, 3, 2]]]) / (ab + cd)
     np.testing.assert_allclose(indices(gp_sobol(gp, MIXED)), truth, atol=1e-4)
-    monkeypatch.setattr(_exact, "_MAX_FLOPS", 0)
+    monkeypatch.setattr(_closed_form, "_MAX_FLOPS", 0)
     large = gp_sobol(gp, MIXED)
-    assert large.estimators["total"] == _exact.SAMPLED
+    assert large.estimators["total"] == _closed_form.SAMPLED
     np.testing.assert_allclose(indices(large), truth, atol=3e-3)
-    monkeypatch.setattr(_exact, "_NEGLIGIBLE", np.inf)
+    monkeypatch.setattr(_closed_form, "_NEGLIGIBLE", np.inf)
     assert np.abs(indices(gp_sobol(gp, MIXED)) - truth).max() > 0.01  # The case needs the care.
 
 
@@ -147,7 +147,7 @@ def test_totals_over_given_nodes_and_for_groups():
     levels = stats.norm.ppf((np.arange(400) + 0.5) / 400)
     rules = [(marginal.to_x(levels), np.ones(400)) for marginal in MIXED.marginals.values()]
     expected = gp_sobol(gp, MIXED, groups={"g": ["a", "d"]}).total
-    found = _exact.total_indices(gp.posterior_, rules, [[2], [0, 3]])
+    found = _closed_form.exact_total_indices(gp.posterior_, rules, [[2], [0, 3]])
     np.testing.assert_allclose(found, [expected["c"], expected["g"]], atol=0.005)
 
 

@@ -8,8 +8,9 @@ import pytest
 from scipy import stats
 
 from failprob import InputError, Inputs, Lognormal, Normal
-from failprob.sensitivity import _isk, kernel, kernel_sequential
-from failprob.sensitivity._kernel import CROSS_VALIDATED, ISK
+from failprob.sensitivity import kernel, kernel_sequential
+from failprob.sensitivity.given_data import _isk_weights
+from failprob.sensitivity.given_data._kernel_indices import CROSS_VALIDATED, ISK
 
 HERE = Path(__file__).parent
 march = runpy.run_path(str(HERE.parents[1] / "configs" / "coupled_models.py"))["march"]
@@ -92,7 +93,7 @@ def test_kernel_weights_are_kept_only_where_they_hold(linear, ishigami):
 
 
 def test_a_variance_over_some_of_the_runs_still_holds(linear, monkeypatch):
-    monkeypatch.setattr(_isk, "MAX_CENTRES", 2000)
+    monkeypatch.setattr(_isk_weights, "MAX_CENTRES", 2000)
     case = linear(0.5)
     X = case.inputs.sample(6000, random_state=0)
     assert case.error(kernel(X, case.g(X), estimator="isk")) < 0.05

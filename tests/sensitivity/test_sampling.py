@@ -11,7 +11,15 @@ from SALib.sample import sobol as salib_sobol
 from scipy import stats
 
 from failprob import GPRegressor, InputError, Inputs, Lognormal, Normal, load_model, save_model
-from failprob.sensitivity import _pick_freeze, fast, gp_sobol, shapley, sobol
+from failprob.sensitivity import (
+    fast,
+    gp_sobol,
+    pick_freeze_design,
+    pick_freeze_total_indices,
+    shapley,
+    sobol,
+)
+from failprob.sensitivity._sobol_pick_freeze import find_blocks
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -112,9 +120,9 @@ def test_shapley_effects_are_shares(d, r, seed):
 def test_a_shuffled_design_is_recognised(d, n, first, seed):
     rng = np.random.default_rng(seed)
     inputs = Inputs({f"x{i}": Normal(mean=0, std=1) for i in range(d)})
-    X = _pick_freeze.design(inputs, n, method="lhs", rng=rng, first_order=first)
+    X = pick_freeze_design(inputs, n, method="lhs", rng=rng, first_order=first)
     order = rng.permutation(len(X))
-    blocks = order[_pick_freeze.find_blocks(X[order])]
+    blocks = order[find_blocks(X[order])]
     np.testing.assert_array_equal(blocks[np.argsort(blocks[:, 0])].ravel(), np.arange(len(X)))
 
 
@@ -123,7 +131,7 @@ def test_totals_from_a_salib_design(ishigami, second_order):
     case = ishigami(4)
     problem = {"num_vars": 4, "names": list("abcd"), "bounds": [[-np.pi, np.pi]] * 4}
     X = salib_sobol.sample(problem, 1024, calc_second_order=second_order, seed=1)
-    found = _pick_freeze.total_indices(case.g(X)[_pick_freeze.find_blocks(X)], 4)
+    found = pick_freeze_total_indices(X, case.g(X))
     np.testing.assert_allclose(found, case.truth[1], atol=0.03)
 
 
@@ -140,7 +148,7 @@ def test_other_designs_are_not_taken_for_pick_freeze(normals):
         np.where(one_at_a_time, 3 + rng.normal(size=base.shape), base),
     ]
     for design in designs:
-        assert _pick_freeze.find_blocks(design.reshape(-1, design.shape[-1]) * 1.0) is None
+        assert find_blocks(design.reshape(-1, design.shape[-1]) * 1.0) is None
 
 
 def test_a_saved_surrogate_is_matched_by_name(normals, tmp_path):

@@ -1,6 +1,6 @@
 """The study methods `sobol`, `fast`, `gp_sobol`, `kernel` and `shapley`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Annotated, Literal
 
@@ -12,17 +12,13 @@ from failprob._errors import InputError
 from failprob._typing import Array
 from failprob.io import assign_roles, read_table
 from failprob.sensitivity import (
-    N_REPEATS,
     SensitivityResult,
-    checked_size,
-    count,
-    curve_length,
-    default_size,
+    SizeRule,
+    checked_inputs,
     kinds_of,
+    named_subsets,
     outputs_of,
-    require_enough,
-    require_independent,
-    subsets,
+    size_rule,
 )
 from failprob.study.methods import Context, Method, Metrics, Outcome, Problem, Settings
 from failprob.study.spec._key_errors import at
@@ -37,18 +33,19 @@ class Sized(Settings):
     n_samples: Count = None
     max_evaluations: Count = None
 
-    def size(self, default: int, runs_each: int = 1) -> int:
+    def size(self, rule: SizeRule) -> int:
         """Return `n_samples`, or else what the budget pays for, or else the default."""
         if self.max_evaluations is None:
-            return self.n_samples or default
-        if self.n_samples and self.n_samples * runs_each > self.max_evaluations:
+            return rule.checked(self.n_samples or rule.default)
+        if self.n_samples and self.n_samples * rule.runs_each > self.max_evaluations:
             raise InputError(
-                f"n_samples = {self.n_samples:,} needs {self.n_samples * runs_each:,} runs, "
+                f"n_samples = {self.n_samples:,} needs {self.n_samples * rule.runs_each:,} runs, "
                 f"but max_evaluations is {self.max_evaluations:,}."
             )
-        if self.max_evaluations < 8 * runs_each:
-            raise InputError(f"max_evaluations must be at least {8 * runs_each:,} here.")
-        return self.n_samples or self.max_evaluations // runs_each
+        least = rule.least * rule.runs_each
+        if not (self.n_samples or rule.too_few) and self.max_evaluations < least:
+            raise InputError(f"max_evaluations must be at least {least:,} here.")
+        return rule.checked(self.n_samples or self.max_evaluations // rule.runs_each)
 
 
 class Sobol(Sized):
@@ -103,77 +100,33 @@ def _labels(problem: Problem) -> Sequence[str]:
     return getattr(problem.g, "labels", problem.responses)
 
 
-def _check_groups(problem: Problem, groups: Groups) -> int:
-    with at("groups"):
-        return len(subsets(problem.inputs.names, groups))
-
-
-def _require_independent(problem: Problem, method: str) -> None:
+def _size_rule(method: str, problem: Problem, settings: Sized) -> SizeRule:
+    """Check that the method suits the inputs and groups, and return the sizes that it takes."""
+    groups, harmonics = getattr(settings, "groups", None), getattr(settings, "n_harmonics", 1)
     with at("method"):
-        require_independent(problem.inputs, method)
+        checked_inputs(problem.inputs, method)
+    with at("groups"):
+        named_subsets(problem.inputs.names, groups)
+    return size_rule(method, len(problem.inputs), n_groups=len(groups or ()), n_harmonics=harmonics)
 
 
-def _sobol_size(problem: Problem, settings: Sobol) -> int:
-    _require_independent(problem, "sobol")
-    block = _check_groups(problem, settings.groups) + 2
-    return count("n_samples", settings.size(1024, block), 8, block * len(problem.inputs))
+def _on_design(name: str, settings_type: type[Sized]) -> Method:
+    """Return a method whose other settings are the arguments of the function of that name."""
 
+    def check(problem: Problem, settings: Sized, context: Context) -> None:
+        settings.size(_size_rule(name, problem, settings))
 
-def _run_sobol(problem: Problem, settings: Sobol, context: Context) -> Outcome:
-    result = sensitivity.sobol(
-        problem.g,
-        problem.inputs,
-        n_samples=_sobol_size(problem, settings),
-        sampling=settings.sampling,
-        groups=settings.groups,
-        random_state=context.seed,
-    )
-    return _outcome(result, _labels(problem))
+    def run(problem: Problem, settings: Sized, context: Context) -> Outcome:
+        result = getattr(sensitivity, name)(
+            problem.g,
+            problem.inputs,
+            n_samples=settings.size(_size_rule(name, problem, settings)),
+            **settings.model_dump(exclude=set(Sized.model_fields)),
+            random_state=context.seed,
+        )
+        return _outcome(result, _labels(problem))
 
-
-def _fast_size(problem: Problem, settings: Fast) -> int:
-    _require_independent(problem, "fast")
-    d = len(problem.inputs)
-    return curve_length(d, settings.n_harmonics, settings.size(0, N_REPEATS * d) or None)
-
-
-def _run_fast(problem: Problem, settings: Fast, context: Context) -> Outcome:
-    result = sensitivity.fast(
-        problem.g,
-        problem.inputs,
-        n_samples=_fast_size(problem, settings),
-        n_harmonics=settings.n_harmonics,
-        random_state=context.seed,
-    )
-    return _outcome(result, _labels(problem))
-
-
-def _gp_size(problem: Problem, settings: GPSobol) -> int:
-    _require_independent(problem, "gp_sobol")
-    _check_groups(problem, settings.groups)
-    return checked_size(settings.size(default_size(len(problem.inputs))))
-
-
-def _run_gp(problem: Problem, settings: GPSobol, context: Context) -> Outcome:
-    result = sensitivity.gp_sobol(
-        problem.g,
-        problem.inputs,
-        n_samples=_gp_size(problem, settings),
-        **settings.model_dump(include={"half_width", "trend", "noise", "groups"}),
-        random_state=context.seed,
-    )
-    return _outcome(result, _labels(problem))
-
-
-def _shapley_size(problem: Problem, settings: Sized) -> int:
-    d = len(problem.inputs)
-    return count("n_samples", settings.size(4096, 3 * d + 1), 8, (3 * d + 1) * d)
-
-
-def _run_shapley(problem: Problem, settings: Sized, context: Context) -> Outcome:
-    n = _shapley_size(problem, settings)
-    result = sensitivity.shapley(problem.g, problem.inputs, n_samples=n, random_state=context.seed)
-    return _outcome(result, _labels(problem))
+    return Method(name, settings_type, run, kind="sensitivity", check=check)
 
 
 class _WithIntermediates:
@@ -218,16 +171,16 @@ def _kernel_table(problem: Problem, settings: Kernel, context: Context) -> tuple
         labels = columns(problem.responses)
         extras = {name: table.numbers(columns([name])) for name in settings.intermediates or ()}
         X, y = table.numbers(names), table.numbers(labels)
-        require_enough(*X.shape)
+        size_rule("kernel", len(names)).checked(len(X))
     return X, y[:, 0] if len(labels) == 1 else y, extras, labels, table.notes
 
 
 def _check_kernel(problem: Problem, settings: Kernel, context: Context) -> None:
-    _check_groups(problem, settings.groups)
+    rule = _size_rule("kernel", problem, settings)
     if settings.table:
         _kernel_table(problem, settings, context)
         return
-    require_enough(settings.size(2048), len(problem.inputs))
+    settings.size(rule)
     with at("intermediates"):
         for name in settings.intermediates or ():
             if name in (*problem.inputs.names, *problem.responses, *(settings.groups or ())):
@@ -255,7 +208,7 @@ def _run_kernel(problem: Problem, settings: Kernel, context: Context) -> Outcome
     result = sensitivity.kernel_sequential(
         problem.g,
         problem.inputs,
-        max_evaluations=settings.size(2048),
+        max_evaluations=settings.size(_size_rule("kernel", problem, settings)),
         tolerance=None if settings.n_samples else settings.tolerance,
         callback=checked,
         **options,
@@ -264,17 +217,10 @@ def _run_kernel(problem: Problem, settings: Kernel, context: Context) -> Outcome
     return replace(outcome, metrics=[*outcome.metrics, *changes])
 
 
-def _sized(name: str, settings: type[Sized], run: Callable, size: Callable) -> Method:
-    def check(problem: Problem, chosen: Sized, context: Context) -> None:
-        size(problem, chosen)
-
-    return Method(name, settings, run, kind="sensitivity", check=check)
-
-
 METHODS = [
-    _sized("sobol", Sobol, _run_sobol, _sobol_size),
-    _sized("fast", Fast, _run_fast, _fast_size),
-    _sized("gp_sobol", GPSobol, _run_gp, _gp_size),
-    _sized("shapley", Sized, _run_shapley, _shapley_size),
+    _on_design("sobol", Sobol),
+    _on_design("fast", Fast),
+    _on_design("gp_sobol", GPSobol),
+    _on_design("shapley", Sized),
     Method("kernel", Kernel, _run_kernel, kind="sensitivity", check=_check_kernel),
 ]

@@ -1,29 +1,45 @@
-"""Exact indices of a GP fitted to a design (McFarland et al., sections 3 and 5)."""
+"""Sobol indices of a surrogate, exact for a GP (McFarland et al., sections 3 and 5)."""
 
 from collections.abc import Mapping, Sequence
-from numbers import Real
 from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
 
-from failprob._checks import one_of
+from failprob._checks import noise_level, one_of, positive
 from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
-from failprob._typing import Array
-from failprob.inputs import Inputs, require_inputs, unit_points
+from failprob._typing import Array, Function
+from failprob.inputs import MAX_HALF_WIDTH, Inputs, Normal, unit_points
 from failprob.kriging import SQUARED_EXPONENTIAL, Posterior, fit_posterior
-from failprob.sensitivity import _responses
-from failprob.sensitivity._by_name import columns_for, counted, input_names
+from failprob.sensitivity._arguments import (
+    Subset,
+    as_runs,
+    checked_inputs,
+    default_names,
+    named_subsets,
+    others,
+    size_rule,
+)
+from failprob.sensitivity._conditional_sampling import (
+    fit_warnings,
+    sampled_bands,
+    with_surrogate_error,
+)
 from failprob.sensitivity._emulator import Emulator, output_batches, representative
-from failprob.sensitivity._main_effects import as_effect, gp_curves
-from failprob.sensitivity._responses import Responses
-from failprob.sensitivity._result import Band, MainEffect, SensitivityResult
-from failprob.sensitivity._surrogate import fit_warnings, gp_bands, inputs_from_range
-from failprob.sensitivity._tables import as_runs, default_names
+from failprob.sensitivity._responses import (
+    Responses,
+    columns_for,
+    complete_blocks,
+    counted,
+    evaluate,
+    input_names,
+)
+from failprob.sensitivity._result import Band, MainEffect, SensitivityResult, named
+from failprob.sensitivity.gp._closed_form import SAMPLED, variances
+from failprob.sensitivity.gp._main_effects import as_effect, gp_curves
 
-MAX_RUNS = 5000
-_TRENDS = ("constant", "linear")
+_PICK_FREEZE = "pick-freeze on the surrogate"
 
 
 def gp_sobol(
@@ -66,12 +82,13 @@ def gp_sobol(
     >>> round(result.total["a"], 3), result.n_evaluations
     (0.8, 50)
     """
-    _check_options(half_width, trend, noise)
+    half_width = positive("half_width", half_width, MAX_HALF_WIDTH)
+    one_of("trend", trend, ("constant", "linear"))
+    noise = noise_level(noise)
     rng = as_generator(random_state)
     if inputs is not None:
-        inputs = require_inputs(inputs)
-        _responses.require_independent(inputs, "gp_sobol")
-        _responses.subsets(inputs.names, groups)
+        inputs = checked_inputs(inputs, "gp_sobol")
+        named_subsets(inputs.names, groups)
     fitted, n_runs = None, 0
     notes: list[str] = []
     # A saved surrogate holds its GP as `estimator`.
@@ -83,22 +100,23 @@ def gp_sobol(
         X, y, names = as_runs(*model, inputs, least=3)
     elif (callable(model) or input_names(model)) and inputs is not None:
         names = inputs.names
-        n_runs = checked_size(default_size(len(names)) if n_samples is None else n_samples)
+        rule = size_rule("gp_sobol", len(names))
+        n_runs = rule.checked(rule.default if n_samples is None else n_samples)
         X = design(inputs, n_runs, half_width, rng)
-        y = _responses.run(counted(model, names), names, X)
-        keep, notes = _responses.complete(y, 1, 3)
+        y = evaluate(counted(model, names), names, X)
+        keep, notes = complete_blocks(y, 1, 3)
         X, y = X[keep], y[keep]
     else:
         raise InputError(
             "gp_sobol takes a function with its inputs, runs as (X, y), or a fitted GPRegressor."
         )
-    checked_size(len(X))
+    size_rule("gp_sobol", len(names)).checked(len(X))
     inputs = inputs or inputs_from_range(X, names)
     responses = Responses.of(y)
     emulators = [Emulator.of(fitted)] if fitted else _fit(X, responses, trend, noise)
-    subsets = _responses.subsets(names, groups)
+    subsets = named_subsets(names, groups)
     emulators = emulators if responses.varies.any() else []
-    found = [gp_bands(each, inputs, list(subsets.values()), rng) for each in emulators]
+    found = [_gp_bands(each, inputs, list(subsets.values()), rng) for each in emulators]
     empty = Band(*np.empty((3, len(subsets), 0)))
     first = Band.join([empty, *(each[0] for each in found)], axis=1)
     total = Band.join([empty, *(each[1] for each in found)], axis=1)
@@ -116,7 +134,7 @@ def gp_sobol(
 
 
 def design(inputs: Inputs, n: int, half_width: float, rng: np.random.Generator) -> Array:
-    """Return a Latin hypercube between u = -half_width and +half_width.
+    """Return a Latin hypercube between u = +-half_width (McFarland et al., section 5).
 
     For a normal input it is even in both u and x. Even steps in u would crowd the bounds of a
     uniform input, and even steps in x a long tail, so each stretch takes the sparser of the two.
@@ -130,24 +148,6 @@ def design(inputs: Inputs, n: int, half_width: float, rng: np.random.Generator) 
         steps = np.minimum(np.diff(x) / np.ptp(x), np.diff(u) / np.ptp(u))
         columns.append(np.interp(fractions * steps.sum(), np.r_[0.0, np.cumsum(steps)], x))
     return np.column_stack(columns)
-
-
-def _check_options(half_width: object, trend: str, noise: object) -> None:
-    if not isinstance(half_width, Real) or not 0 < float(half_width) <= 8:
-        raise InputError(f"half_width must be above 0 and at most 8, not {half_width!r}.")
-    one_of("trend", trend, _TRENDS)
-    if noise != "fit" and not (isinstance(noise, Real) and 0 <= float(noise) < np.inf):
-        raise InputError(f"noise must be 'fit' or a standard deviation, not {noise!r}.")
-
-
-def default_size(d: int) -> int:
-    return min(max(50, 20 * d), MAX_RUNS)
-
-
-def checked_size(n: int) -> int:
-    if _responses.count("n_samples", n, 3) > MAX_RUNS:
-        raise InputError(f"gp_sobol takes at most {MAX_RUNS:,} runs, not {n:,}. Use 'kernel'.")
-    return n
 
 
 def _matched(
@@ -202,3 +202,74 @@ def _infinite_variances(inputs: Inputs) -> list[str]:
         for name, marginal in inputs.marginals.items()
         if not np.isfinite(marginal.std)
     ]
+
+
+def inputs_from_range(X: Array, names: Sequence[str]) -> Inputs:
+    """Return normal inputs about the data's means, with the range as five standard deviations."""
+    # McFarland et al., section 3. A constant column still needs a distribution, so it gets one
+    # that is too narrow to matter.
+    least = 1e-12 * np.where(X[0] == 0, 1.0, np.abs(X[0]))
+    moments = zip(names, X.mean(axis=0), np.ptp(X, axis=0) / 5, least, strict=True)
+    return Inputs({name: Normal(mean=m, std=std or floor) for name, m, std, floor in moments})
+
+
+def surrogate_indices(
+    model: Posterior | Function,
+    inputs: Inputs,
+    *,
+    unexplained: float = 0.0,
+    n_runs: int = 30,
+    random_state: RandomState = 0,
+) -> SensitivityResult:
+    """Return exact indices of a squared-exponential GP, and sampled ones of anything else.
+
+    A GP knows its own error. For a function, `unexplained` is 1 - cross-validated R2 over
+    `n_runs` runs.
+    """
+    checked_inputs(inputs, "gp_sobol")
+    rng = as_generator(random_state)
+    singles: list[Subset] = [(i,) for i in range(len(inputs))]
+    if isinstance(model, Posterior):
+        responses, n_runs = Responses.of(model.y), len(model.y)
+        first, total, missed, route = _gp_bands(Emulator.of(model), inputs, singles, rng)
+    else:
+        function = model
+        responses = Responses.of(np.ravel(function(inputs.sample(256, random_state=rng))))
+        scale = responses.scale[0] or 1.0
+        first, total = sampled_bands(
+            lambda X: np.reshape(function(X), (-1, 1)) / scale, inputs, singles, rng
+        )
+        missed = np.clip(np.nan_to_num([unexplained], nan=1.0), 0.0, 1.0)
+        first, total = (with_surrogate_error(b, missed, n_runs) for b in (first, total))
+        route = _PICK_FREEZE
+    varies = responses.varies
+    first, total = (Band(*(part[:, varies] for part in band)) for band in (first, total))
+    return SensitivityResult(
+        method="gp_sobol" if isinstance(model, Posterior) else "sobol",
+        **named(inputs.names, varies, False, first_order=first, total=total),
+        n_evaluations=n_runs,
+        estimators={"first_order": route, "total": route},
+        warnings=tuple(fit_warnings(missed) if varies.any() else responses.warnings),
+    )
+
+
+def _gp_bands(
+    emulator: Emulator, inputs: Inputs, subsets: Sequence[Subset], rng: np.random.Generator
+) -> tuple[Band, Band, Array, str]:
+    """Return first-order and total indices, the share of variance missed, and the route taken."""
+    points = inputs.sample(1024, method="sobol", random_state=rng)
+    if emulator.gp.kernel == SQUARED_EXPONENTIAL:
+        both = [*subsets, *(others(subset, len(inputs)) for subset in subsets)]
+        closed, variance, route = variances(emulator, list(inputs.marginals.values()), both)
+        own, rest = np.split(closed / np.maximum(variance, 1e-300), 2)
+        slack = np.full_like(own, 3e-3 if route == SAMPLED else 3e-4)
+        first, total = Band.around(own, slack), Band.around(1 - rest, slack)
+    else:
+        first, total = sampled_bands(emulator.predict, inputs, subsets, rng)
+        variance, route = emulator.predict(points).var(axis=0), _PICK_FREEZE
+    error = emulator.squared_error(points)
+    missed = error / np.maximum(np.abs(variance) + error, 1e-300)
+    first, total = (
+        with_surrogate_error(band, missed, len(emulator.weights)) for band in (first, total)
+    )
+    return first, total, missed, route

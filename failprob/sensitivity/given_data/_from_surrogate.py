@@ -9,19 +9,23 @@ from scipy import stats
 from failprob._typing import Array
 from failprob.inputs import Inputs
 from failprob.kriging import KERNELS, Posterior, fit_posterior
-from failprob.sensitivity._conditional import N_REPLICATES, Predict, replicate, with_surrogate_error
-from failprob.sensitivity._dependence import Dependence
+from failprob.sensitivity._arguments import Subset
+from failprob.sensitivity._conditional_sampling import (
+    N_REPLICATES,
+    Predict,
+    replicate,
+    sampled_bands,
+    with_surrogate_error,
+)
 from failprob.sensitivity._emulator import (
     Emulator,
     output_batches,
     principal_components,
     representative,
 )
-from failprob.sensitivity._log_scale import LogScale
-from failprob.sensitivity._responses import Subset
 from failprob.sensitivity._result import Band
-from failprob.sensitivity._runs import Runs
-from failprob.sensitivity._surrogate import sampled_bands
+from failprob.sensitivity.given_data._dependence import Dependence
+from failprob.sensitivity.given_data._input_sample import LogScale, WeightedRuns
 
 # Rows that the GP is conditioned on, and that the first and second search for its parameters use.
 MAX_TRAINING = 2000
@@ -30,7 +34,7 @@ _MAX_CHECKED = 10_000
 _ACCURATE = 3e-4
 
 
-class Sampled(NamedTuple):
+class SampledIndices(NamedTuple):
     first: Band
     total: Band
     unexplained: Array
@@ -38,14 +42,14 @@ class Sampled(NamedTuple):
     independent: bool
 
 
-def indices(
+def indices_from_surrogate(
     X: Array,
     Y: Array,
-    runs: Runs,
+    runs: WeightedRuns,
     inputs: Inputs | None,
     subsets: Sequence[Subset],
     rng: np.random.Generator,
-) -> Sampled:
+) -> SampledIndices:
     """Return shares of the variance of the standardised `Y`, over `inputs` or the table's own."""
     rows = rng.permutation(len(X))[:_MAX_CHECKED]
     targets = None if inputs is None else inputs.sample(512, method="sobol", random_state=rng)
@@ -66,14 +70,14 @@ def indices(
         for band in (first, total)
     )
     name = f"conditional sampling on a GP surrogate ({source})"
-    return Sampled(first, total, unexplained, name, independent)
+    return SampledIndices(first, total, unexplained, name, independent)
 
 
 def _bootstrap(
     predict: Predict, dependence: Dependence, subsets: Sequence[Subset], rng: np.random.Generator
 ) -> tuple[Band, Band]:
     # Borrowed values lose the evenness of Sobol points.
-    n_points = 4096 if dependence.curved else 2048
+    n_points = 4096 if dependence.non_normal else 2048
     found = np.array(
         [
             replicate(predict, dependence.resampled(rng), subsets, rng, n_points)

@@ -1,4 +1,4 @@
-"""Main-effect curves E[y | one input], with 95 % bands from a GP's posterior."""
+"""Main-effect curves E[y | one input], with a GP's 95 % bands (McFarland et al., section 3)."""
 
 from collections.abc import Iterator
 
@@ -10,8 +10,8 @@ from failprob._typing import Array, Function
 from failprob.inputs import Inputs
 from failprob.kriging import SQUARED_EXPONENTIAL, Posterior
 from failprob.sensitivity._emulator import Emulator
-from failprob.sensitivity._integrals import integrals
 from failprob.sensitivity._result import Z95, MainEffect
+from failprob.sensitivity.gp._closed_form import integrals
 
 _N_GRID = 41
 _N_AVERAGED = 512
@@ -56,8 +56,8 @@ def gp_curves(
     averages = _exact(gp, inputs, X) if exact else _sampled(gp, inputs, X, rng)
     for grid, correlations, trend, prior in averages:
         mean = correlations @ emulator.weights + trend @ emulator.coefficients
-        learnt = (solve_triangular(gp.cholesky, correlations.T, lower=True) ** 2).sum(axis=0)
-        left = np.maximum(prior - learnt, 0.0) + gp.jitter
+        explained = (solve_triangular(gp.cholesky, correlations.T, lower=True) ** 2).sum(axis=0)
+        left = np.maximum(prior - explained, 0.0) + gp.jitter
         left += (gp.trend_error(correlations, trend) ** 2).sum(axis=1)
         yield grid, mean.T, np.sqrt(np.outer(emulator.variance, left))
 

@@ -1,4 +1,4 @@
-"""Indices from runs that already exist."""
+"""Indices of inputs and intermediates from existing runs, by the estimator that suits them."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -12,15 +12,26 @@ from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array
 from failprob.inputs import Inputs, require_inputs
-from failprob.sensitivity import _from_surrogate, _intermediates, _responses
-from failprob.sensitivity._density import Density, departure
-from failprob.sensitivity._isk import Smoother
-from failprob.sensitivity._log_scale import LogScale
-from failprob.sensitivity._responses import Responses, Subset, others
+from failprob.sensitivity._arguments import (
+    Subset,
+    as_runs,
+    column_names,
+    finite_array,
+    named_subsets,
+    others,
+    size_rule,
+)
+from failprob.sensitivity._conditional_sampling import POOR_FIT, fit_warnings
+from failprob.sensitivity._responses import Responses
 from failprob.sensitivity._result import Band, Mask, SensitivityResult
-from failprob.sensitivity._runs import Runs
-from failprob.sensitivity._surrogate import POOR_FIT, fit_warnings
-from failprob.sensitivity._tables import as_runs, column_names
+from failprob.sensitivity.given_data._from_surrogate import SampledIndices, indices_from_surrogate
+from failprob.sensitivity.given_data._input_sample import (
+    Density,
+    LogScale,
+    WeightedRuns,
+    describe_mismatch,
+)
+from failprob.sensitivity.given_data._isk_weights import Smoother
 
 ESTIMATORS = ("auto", "isk", "surrogate")
 ISK = "importance-weighted kernel regression (ISK)"
@@ -28,8 +39,9 @@ CROSS_VALIDATED = "kernel regression with a cross-validated bandwidth"
 
 # experiments/kernel_limits shows totals leaving 0.05 of the truth beyond this many inputs.
 MAX_ISK_INPUTS = 3
-MAX_INPUTS = 200
 _KEPT_BIAS, _WARNED_BIAS = 0.015, 0.05
+# A total conditions on all the other intermediates, and kernel weights hold for two.
+_MOST_FOR_TOTALS = 3
 
 
 class _Found(NamedTuple):
@@ -79,24 +91,28 @@ def kernel(
     check_estimator(estimator)
     inputs = None if inputs is None else require_inputs(inputs)
     points, values, names = as_runs(X, y, inputs, least=1)
-    subsets = _responses.subsets(names, groups)
-    extras = _intermediates.checked(intermediates, list(subsets), values)
+    subsets = named_subsets(names, groups)
+    extras = _checked_intermediates(intermediates, list(subsets), values)
     responses = Responses.of(values)
     moving = np.ptp(points, axis=0) > 0
     notes = _constant_inputs(names, moving, inputs)
-    runs = Runs.of(points[:, moving] / np.abs(points[:, moving]).max(axis=0), responses.values)
-    require_enough(len(runs.rows), int(moving.sum()))
+    runs = WeightedRuns.of(
+        points[:, moving] / np.abs(points[:, moving]).max(axis=0), responses.values
+    )
+    size_rule("kernel", int(moving.sum())).checked(len(runs.rows))
     if responses.varies.any():
         Y = runs.standardised(responses.values)
         column = np.cumsum(moving) - 1
         live = [tuple(int(column[i]) for i in u if moving[i]) for u in subsets.values()]
         rng = as_generator(random_state)
         found = _estimate(points[runs.rows][:, moving], Y, runs, inputs, live, estimator, rng)
-        extra = _intermediates.indices(extras, Y, runs, responses.varies)
-        first = Band.join([found.first, extra.first], axis=0)
-        total = Band.join([found.total, extra.total], axis=0)
-        notes += found.warnings + extra.warnings
-        estimators = found.estimators | ({"intermediates": CROSS_VALIDATED} if extras else {})
+        first, total, estimators = found.first, found.total, found.estimators
+        notes += found.warnings
+        if extras:
+            extra = _intermediate_indices(extras, Y, runs, responses.varies)
+            first, total = Band.join([first, extra.first], 0), Band.join([total, extra.total], 0)
+            estimators |= extra.estimators
+            notes += extra.warnings
     else:
         first = total = Band(*np.empty((3, len(subsets) + len(extras), 0)))
         estimators = {"first_order": "none", "total": "none"}
@@ -114,20 +130,6 @@ def check_estimator(estimator: Any) -> None:
     one_of("estimator", estimator, ESTIMATORS)
 
 
-def least_runs(d: int) -> int:
-    return max(20, 3 * d)
-
-
-def require_enough(n_runs: int, d: int) -> None:
-    if d > MAX_INPUTS:
-        raise InputError(f"'kernel' takes at most {MAX_INPUTS} inputs, not {d}.")
-    if n_runs < least_runs(d):
-        raise InputError(
-            f"'kernel' needs at least {least_runs(d)} distinct runs for {d} inputs, not {n_runs}. "
-            "With so few, fit a GP ('gp_sobol', or 'failprob fit')."
-        )
-
-
 def _constant_inputs(names: Sequence[str], moving: Mask, inputs: Inputs | None) -> list[str]:
     listed = ", ".join(name for name, moves in zip(names, moving, strict=True) if not moves)
     if listed and (inputs is not None or not moving.any()):
@@ -138,13 +140,13 @@ def _constant_inputs(names: Sequence[str], moving: Mask, inputs: Inputs | None) 
 def _estimate(
     X: Array,
     Y: Array,
-    runs: Runs,
+    runs: WeightedRuns,
     inputs: Inputs | None,
     subsets: list[Subset],
     estimator: str,
     rng: np.random.Generator,
 ) -> _Found:
-    mismatch = None if inputs is None else departure(X, inputs, runs)
+    mismatch = None if inputs is None else describe_mismatch(X, inputs, runs)
     density = Density.estimated(X, runs.weights) if inputs is None else Density.known(X, inputs)
     smoother = Smoother(density, Y, runs.weights, runs.n_effective)
     if estimator == "isk":
@@ -153,12 +155,12 @@ def _estimate(
                 f"The kernel weights need a sample of the given inputs, but {mismatch}. "
                 "Use estimator 'auto', or leave the distributions out."
             )
-        return _published(smoother, subsets)[0]
+        return _isk_indices(smoother, subsets)[0]
     if estimator == "auto" and X.shape[1] <= MAX_ISK_INPUTS and not mismatch:
-        found, bias = _published(smoother, subsets)
+        found, bias = _isk_indices(smoother, subsets)
         if bias <= _KEPT_BIAS:
             return found
-    sampled = _from_surrogate.indices(X, Y, runs, inputs, subsets, rng)
+    sampled = indices_from_surrogate(X, Y, runs, inputs, subsets, rng)
     first, total, unexplained, name, _ = sampled
     estimators, notes = {"first_order": name, "total": name}, fit_warnings(unexplained)
     if max(np.abs(band.value - 0.5).max() for band in (first, total)) > 0.6:
@@ -182,7 +184,7 @@ def _estimate(
 
 
 def _smooth_instead(
-    sampled: _from_surrogate.Sampled, smoother: Smoother, subsets: list[Subset], poor: Mask
+    sampled: SampledIndices, smoother: Smoother, subsets: list[Subset], poor: Mask
 ) -> None:
     """Replace the poor outputs' first-order indices: one input needs no fit in all of them."""
     for row, subset in enumerate(subsets):
@@ -196,8 +198,8 @@ def _smooth_instead(
                 total[row, poor] = np.maximum(total[row, poor], better[0, poor])
 
 
-def _published(smoother: Smoother, subsets: list[Subset]) -> tuple[_Found, float]:
-    """Return the indices by eq. 2 and 3 of the paper, and their largest measured bias."""
+def _isk_indices(smoother: Smoother, subsets: list[Subset]) -> tuple[_Found, float]:
+    """Return the indices by DeCarlo et al., eq. 2 and 3, and their largest measured bias."""
     d = smoother.density.X.shape[1]
     rests = [others(subset, d) for subset in subsets]
     closed = {subset: smoother.closed(subset) for subset in dict.fromkeys(subsets + rests)}
@@ -211,3 +213,67 @@ def _published(smoother: Smoother, subsets: list[Subset]) -> tuple[_Found, float
             "or too sharp a response. Estimator 'auto' uses one that holds."
         )
     return _Found(first, total, {"first_order": ISK, "total": ISK}, notes), bias
+
+
+def _checked_intermediates(
+    given: Mapping[str, Any] | None, taken: Sequence[str], y: Array
+) -> dict[str, Array]:
+    """Return each intermediate as `(n, 1)`, or `(n, n_outputs)` if it changes with the output."""
+    if not isinstance(given, Mapping | None):
+        raise InputError("intermediates must map each name to its values in the runs.")
+    found, n_outputs = {}, y[0].size
+    for name, values in (given or {}).items():
+        if name in taken:
+            raise InputError(f"The intermediate '{name}' has the name of an input or a group.")
+        found[name] = finite_array(name, values, len(y)).reshape(len(y), -1)
+        if found[name].shape[1] not in (1, n_outputs):
+            raise InputError(
+                f"The intermediate '{name}' has {found[name].shape[1]} values a run. It must "
+                f"have one, or as many as the response ({n_outputs})."
+            )
+    return found
+
+
+def _intermediate_indices(
+    quantities: dict[str, Array], Y: Array, runs: WeightedRuns, varies: Mask
+) -> _Found:
+    """Return indices for the standardised outputs `Y`, which are those marked in `varies`.
+
+    DeCarlo et al. (section IV.B) rank the errors of coupled models in this way.
+    """
+    k = len(quantities)
+    columns = [values[runs.rows] for values in quantities.values()]
+    if all(column.shape[1] == 1 for column in columns):
+        found = _at_one_step(np.hstack(columns), Y, runs)
+    else:
+        series = np.stack(np.broadcast_arrays(*columns), axis=1)[:, :, varies]
+        steps = [_at_one_step(series[:, :, t], Y[:, [t]], runs) for t in range(Y.shape[1])]
+        found = np.concatenate(steps, axis=-1)
+    notes = []
+    if not 2 <= k <= _MOST_FOR_TOTALS:
+        notes.append("Total indices of intermediates are given only for a set of two or three.")
+    return _Found(Band(*found[0]), Band(*found[1]), {"intermediates": CROSS_VALIDATED}, notes)
+
+
+def _at_one_step(Z: Array, Y: Array, runs: WeightedRuns) -> Array:
+    """Return the first-order and total bands, `(2, 3, n_quantities, n_outputs)`."""
+    k, Z = Z.shape[1], LogScale.of(Z)(Z)
+    moving = np.ptp(Z, axis=0) > 1e-14 * np.abs(Z).max(axis=0)
+
+    def closed(subset: Sequence[int]) -> Band:
+        live = [i for i in subset if moving[i]]
+        if not live:
+            return Band(*np.zeros((3, 1, Y.shape[1])))
+        # Intermediates are often almost collinear, so each set is weighed by its own density.
+        density = Density.estimated(Z[:, live], runs.weights)
+        smoother = Smoother(density, Y, runs.weights, runs.n_effective)
+        return smoother.cross_validated(tuple(range(len(live))))
+
+    singles = [closed([i]) for i in range(k)]
+    if k == 2:
+        rests = singles[::-1]
+    elif k == _MOST_FOR_TOTALS:
+        rests = [closed(others((i,), k)) for i in range(k)]
+    else:
+        rests = [Band(*np.full((3, 1, Y.shape[1]), np.nan))] * k
+    return np.array([Band.join(singles, axis=0), Band.join(rests, axis=0).complement()])

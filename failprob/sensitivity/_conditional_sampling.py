@@ -9,12 +9,14 @@ from scipy.special import ndtri
 
 from failprob._typing import Array
 from failprob.inputs import Inputs, unit_points
-from failprob.sensitivity._responses import Subset, others
+from failprob.sensitivity._arguments import Subset, others
 from failprob.sensitivity._result import Band
 
 Predict = Callable[[Array], Array]
 
 N_REPLICATES = 16
+# A surrogate that misses more of the variance than this gets a warning.
+POOR_FIT = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,15 @@ def replicate(
     return np.array([first, total]) / np.maximum(variance, 1e-300)
 
 
+def sampled_bands(
+    predict: Predict, inputs: Inputs, subsets: Sequence[Subset], rng: np.random.Generator
+) -> tuple[Band, Band]:
+    """Return first-order and total indices of a cheap function with `(n, n_outputs)` values."""
+    copula = Copula.of(inputs)
+    replicates = np.array([replicate(predict, copula, subsets, rng) for _ in range(N_REPLICATES)])
+    return mean_of(replicates[:, 0]), mean_of(replicates[:, 1])
+
+
 def mean_of(replicates: Array) -> Band:
     """Return the mean of independent estimates along the first axis, with Student's interval."""
     n = len(replicates)
@@ -93,3 +104,13 @@ def with_surrogate_error(band: Band, unexplained: Array, n_runs: int) -> Band:
         band.lower - unexplained * value - noise,
         band.upper + unexplained * (1 - value) + noise,
     )
+
+
+def fit_warnings(unexplained: Array) -> list[str]:
+    worst = unexplained.max(initial=0.0)
+    if worst <= POOR_FIT:
+        return []
+    return [
+        f"The surrogate misses about {100 * worst:.0f} % of the variance (noise, a missing input "
+        "or too few runs). That share could belong to any input, and the intervals allow for it."
+    ]

@@ -1,30 +1,23 @@
-"""Run a model on Sobol points until its kernel indices settle."""
+"""Run a model on Sobol points until its kernel indices settle (DeCarlo et al., section III.A)."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from failprob._errors import InputError
+from failprob._checks import fraction
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs, require_inputs
-from failprob.sensitivity import _responses
-from failprob.sensitivity._by_name import Predictor, counted
-from failprob.sensitivity._density import Density
-from failprob.sensitivity._isk import Smoother
-from failprob.sensitivity._kernel import (
-    MAX_ISK_INPUTS,
-    check_estimator,
-    kernel,
-    least_runs,
-    require_enough,
-)
-from failprob.sensitivity._responses import Responses, others
+from failprob.sensitivity._arguments import KERNEL_RUNS, count, named_subsets, others, size_rule
+from failprob.sensitivity._responses import Predictor, Responses, complete_blocks, counted, evaluate
 from failprob.sensitivity._result import SensitivityResult
+from failprob.sensitivity.given_data._input_sample import Density
+from failprob.sensitivity.given_data._isk_weights import Smoother
+from failprob.sensitivity.given_data._kernel_indices import MAX_ISK_INPUTS, check_estimator, kernel
 
+# The stopping rule of section IV.B: a check at every tenth run.
 STEP = 10
 # The least that the stop is trusted at: earlier, two checks can agree by chance.
 _FIRST_CHECK = 100
@@ -35,7 +28,7 @@ def kernel_sequential(
     g: Function | Predictor,
     inputs: Inputs,
     *,
-    max_evaluations: int = 2048,
+    max_evaluations: int = KERNEL_RUNS,
     tolerance: float | None = 1e-3,
     estimator: str = "auto",
     groups: Mapping[str, Sequence[str]] | None = None,
@@ -73,17 +66,16 @@ def kernel_sequential(
     """
     inputs = require_inputs(inputs)
     check_estimator(estimator)
-    _responses.subsets(inputs.names, groups)
+    named_subsets(inputs.names, groups)
     d = len(inputs)
-    budget = _responses.count("max_evaluations", max_evaluations, 1, d)
-    require_enough(budget, d)
-    if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < 1):
-        raise InputError(f"tolerance must be between 0 and 1, or None, not {tolerance!r}.")
+    rule = size_rule("kernel", d)
+    budget = rule.checked(count("max_evaluations", max_evaluations, 1, d))
+    tolerance = None if tolerance is None else fraction("tolerance", tolerance)
     rng = as_generator(random_state)
     X = inputs.sample(budget, method="sobol", random_state=rng)
     model = counted(g, inputs.names)
-    start = budget if tolerance is None else min(budget, max(_FIRST_CHECK, 2 * least_runs(d)))
-    y = _responses.run(model, inputs.names, X[:start])
+    start = budget if tolerance is None else min(budget, max(_FIRST_CHECK, 2 * rule.least))
+    y = evaluate(model, inputs.names, X[:start])
     converged, previous = tolerance is None, None
     while tolerance is not None:
         current = _watched(X[: len(y)], y, inputs, estimator == "isk" or d <= MAX_ISK_INPUTS)
@@ -95,8 +87,8 @@ def kernel_sequential(
         if converged or len(y) + STEP > budget:
             break
         previous = current
-        y = np.concatenate([y, _responses.run(model, inputs.names, X[len(y) : len(y) + STEP])])
-    keep, notes = _responses.complete(y, 1, least_runs(d))
+        y = np.concatenate([y, evaluate(model, inputs.names, X[len(y) : len(y) + STEP])])
+    keep, notes = complete_blocks(y, 1, rule.least)
     X = X[: len(y)][keep]
     if not converged:
         notes.append(f"The indices had not settled after {len(y)} runs. Raise max_evaluations.")
@@ -119,9 +111,9 @@ def kernel_sequential(
 
 
 def _watched(X: Array, y: Array, inputs: Inputs, totals: bool) -> Array:
-    """Return the published indices. Totals are watched only where they might be used."""
+    """Return the ISK indices. Totals are watched only where they might be used."""
     d = len(inputs)
-    keep = _responses.complete(y, 1, least_runs(d))[0]
+    keep = complete_blocks(y, 1, size_rule("kernel", d).least)[0]
     if y.ndim == 2 and y.shape[1] > _MOST_WATCHED:
         y = y[:, np.linspace(0, y.shape[1] - 1, _MOST_WATCHED).round().astype(int)]
     responses, n = Responses.of(y[keep]), int(keep.sum())
@@ -131,5 +123,5 @@ def _watched(X: Array, y: Array, inputs: Inputs, totals: bool) -> Array:
         # A response that has not moved yet has not settled either.
         return np.full_like(watched, np.nan)
     smoother = Smoother(Density.known(X[keep], inputs), responses.values, np.full(n, 1 / n), n)
-    watched[:, responses.varies] = [smoother.closed(subset).published for subset in subsets]
+    watched[:, responses.varies] = [smoother.closed(subset).isk for subset in subsets]
     return watched

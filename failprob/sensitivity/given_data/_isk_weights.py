@@ -1,4 +1,4 @@
-"""Kernel regression with importance weights (DeCarlo, Mahadevan, Smarslok and Sparkman).
+"""Kernel regression with importance weights (DeCarlo et al., sections II.B and III.B).
 
 The weight of run j in E[y | x_u] at run m is K(x_m - x_j) / p(x_j), on the inputs u alone and
 with both conditioned on run m's other inputs (eq. 15 and 16). For independent inputs that is
@@ -15,27 +15,27 @@ from scipy.linalg import solve_triangular
 
 from failprob._typing import Array
 from failprob.kriging import for_blocks
-from failprob.sensitivity._density import Density, bandwidth
+from failprob.sensitivity._arguments import Subset, others
 from failprob.sensitivity._emulator import principal_components
-from failprob.sensitivity._responses import Subset, others
 from failprob.sensitivity._result import Z95, Band
+from failprob.sensitivity.given_data._input_sample import Density, bandwidth
 
 # Every run enters each conditional mean, but their variance is taken over at most this many.
 MAX_CENTRES = 8192
-_NARROWER = (2.0, 1.0, 0.5, 0.25, 0.125)
+_BANDWIDTH_FACTORS = (2.0, 1.0, 0.5, 0.25, 0.125)
 
 
-class Closed(NamedTuple):
+class ClosedIndex(NamedTuple):
     """Estimates of Var(E[y | x_u]) / Var(y), an entry an output."""
 
-    published: Array
+    isk: Array
     cross_validated: Array
     bias: Array
     std_error: Array
 
     def band(self) -> Band:
         width = Z95 * self.std_error + self.bias
-        return Band.around(self.published[None], width[None])
+        return Band.around(self.isk[None], width[None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,13 +55,14 @@ class Smoother:
     def _centres(self) -> NDArray[np.intp]:
         return np.random.default_rng(0).permutation(len(self.Y))[:MAX_CENTRES]
 
-    def closed(self, subset: Subset, narrowing: float = 1.0) -> Closed:
+    def closed(self, subset: Subset, multiplier: float = 1.0) -> ClosedIndex:
         """Return the share of the variance that the inputs in `subset` explain together."""
         if not subset:
-            return Closed(*np.zeros((4, self.Y.shape[1])))
+            return ClosedIndex(*np.zeros((4, self.Y.shape[1])))
         y, w = self.Y[self._centres], self.weights[self._centres]
         w = w / w.sum()
-        rest, own = self._left_out_means(subset, narrowing)
+        rest, own = self._left_out_means(subset, multiplier)
+        # Eq. 6 and 10, with each run's own weight put back.
         means = rest + own[:, None] * (y - rest)
         spread, missed = (y - w @ y) ** 2, (y - rest) ** 2
         variance = np.maximum(w @ spread, 1e-300)
@@ -74,23 +75,23 @@ class Smoother:
         unexplained = w @ missed / variance
         n = self.n_effective * len(y) / len(self.Y)
         error = np.sqrt(w @ (missed - unexplained * spread) ** 2 / n) / variance
-        return Closed(w @ centred**2 / variance, 1 - unexplained, bias, error)
+        return ClosedIndex(w @ centred**2 / variance, 1 - unexplained, bias, error)
 
     def cross_validated(self, subset: Subset) -> Band:
         """Return the leave-one-out R2 at each output's best bandwidth.
 
         Its bias is the smoother's squared error, so it is small, and always downward.
         """
-        tried = np.array([self.closed(subset, narrowing) for narrowing in _NARROWER])
-        best = Closed(*tried[np.argmax(tried[:, 1], axis=0), :, np.arange(tried.shape[2])].T)
+        tried = np.array([self.closed(subset, multiplier) for multiplier in _BANDWIDTH_FACTORS])
+        best = ClosedIndex(*tried[np.argmax(tried[:, 1], axis=0), :, np.arange(tried.shape[2])].T)
         width = Z95 * best.std_error
         value = best.cross_validated
         return Band(value[None], (value - width)[None], (value + width + best.bias / 2)[None])
 
-    def _left_out_means(self, subset: Subset, narrowing: float) -> tuple[Array, Array]:
+    def _left_out_means(self, subset: Subset, multiplier: float) -> tuple[Array, Array]:
         """Return the means without each centre's own run, and the weight that run would have."""
         scores, loadings = self._components
-        left, right = self._log_weight_factors(subset, narrowing)
+        left, right = self._log_weight_factors(subset, multiplier)
         centres = self._centres
         values = np.column_stack([scores, np.ones(len(scores))])
         sums, log_own = np.empty((len(centres), values.shape[1])), np.empty(len(centres))
@@ -111,17 +112,18 @@ class Smoother:
         own = np.exp(np.minimum(log_own, 200.0))
         return (sums[:, :-1] / sums[:, -1:]) @ loadings, own / (own + sums[:, -1])
 
-    def _log_weight_factors(self, subset: Subset, narrowing: float) -> tuple[Array, Array]:
+    def _log_weight_factors(self, subset: Subset, multiplier: float) -> tuple[Array, Array]:
         """Return matrices whose product holds the log weights, but for a constant in each row."""
         density, u = self.density, list(subset)
         v = list(others(subset, density.X.shape[1]))
-        factor = _conditional(density.covariance, u, v)[1] * bandwidth(len(self.Y)) * narrowing
+        factor = _conditional(density.covariance, u, v)[1] * bandwidth(len(self.Y)) * multiplier
         near = _whiten(density.X[:, u], factor)
         slopes, factor = _conditional(density.normal_correlation, u, v)
         scores = _whiten(density.scores[:, u], factor)
         expected = _whiten(density.scores[:, v] @ slopes, factor)
         # log p(x_u | x_v) = -|scores - expected|^2 / 2 + to_scores + a constant.
         to_scores = (density.log_marginals[:, u] + density.scores[:, u] ** 2 / 2).sum(axis=1)
+        # Eq. 15 and 16: log K - log p, with the squares expanded.
         column = ((scores**2 - near**2).sum(axis=1)) / 2 - to_scores + np.log(self.weights)
         left = np.column_stack([near, -expected, np.ones(len(near))])
         return left, np.vstack([near.T, scores.T, column])

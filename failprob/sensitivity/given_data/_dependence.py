@@ -17,11 +17,10 @@ from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
 from failprob._typing import Array
-from failprob.sensitivity._conditional import Copula
-from failprob.sensitivity._density import correlation, normal_scores
-from failprob.sensitivity._responses import Subset
+from failprob.sensitivity._arguments import Subset
+from failprob.sensitivity._conditional_sampling import Copula
 from failprob.sensitivity._result import Mask
-from failprob.sensitivity._runs import Runs
+from failprob.sensitivity.given_data._input_sample import WeightedRuns, correlation, rank_scores
 
 Columns = NDArray[np.intp]
 Inverse = Callable[[Array], Array]
@@ -34,27 +33,27 @@ _TIGHTER = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Dependence:
-    """`labels` numbers each input's set, and `curved` lists the sets that are not normal."""
+    """`labels` numbers each input's set, and `non_normal` lists the sets that are not normal."""
 
     X: Array
-    runs: Runs
+    runs: WeightedRuns
     scores: Array
     labels: Columns
-    curved: list[Columns]
+    non_normal: list[Columns]
     unranked: dict[int, Inverse]
 
     @classmethod
-    def of(cls, X: Array, runs: Runs) -> "Dependence":
-        scores, d = normal_scores(X, runs.weights), X.shape[1]
+    def of(cls, X: Array, runs: WeightedRuns) -> "Dependence":
+        scores, d = rank_scores(X, runs.weights), X.shape[1]
         matrix = correlation(scores, runs.weights)
-        # A slow chain is not given the benefit of the doubt: posteriors are seldom independent.
+        # This ignores a chain's autocorrelation, since posteriors are seldom independent.
         linked = np.abs(matrix) > _critical(0.01, d * (d - 1) // 2) / np.sqrt(runs.n_distinct)
         linear = connected_components(linked)[1]
-        bent = _bent_links(scores, matrix * (linear[:, None] == linear), runs)
-        labels = connected_components(linked | bent)[1].astype(np.intp)
+        nonlinear = _nonlinear_links(scores, matrix * (linear[:, None] == linear), runs)
+        labels = connected_components(linked | nonlinear)[1].astype(np.intp)
         # Ties hide part of a correlation from the normal scores.
-        odd = bent.any(axis=0) | np.array([len(np.unique(x)) < _FEW_VALUES for x in X.T])
-        curved = []
+        suspect = nonlinear.any(axis=0) | np.array([len(np.unique(x)) < _FEW_VALUES for x in X.T])
+        non_normal = []
         unranked: dict[int, Inverse] = {}
         for label in np.flatnonzero(np.bincount(labels) > 1):
             columns = np.flatnonzero(labels == label)
@@ -62,27 +61,27 @@ class Dependence:
             if tighter:
                 scores[:, columns] = tighter[0]
                 unranked.update(zip(columns.tolist(), tighter[1], strict=True))
-            if tighter or odd[columns].any():
-                curved.append(columns)
-        return cls(X, runs, scores, labels, curved, unranked)
+            if tighter or suspect[columns].any():
+                non_normal.append(columns)
+        return cls(X, runs, scores, labels, non_normal, unranked)
 
     @property
     def independent(self) -> bool:
         return len(set(self.labels)) == len(self.labels)
 
     def describe(self) -> str:
-        if self.curved:
+        if self.non_normal:
             return "dependence taken from neighbouring runs"
         if self.independent:
             return "inputs found to be independent"
         return "dependence fitted as a normal copula"
 
     def resampled(self, rng: np.random.Generator) -> Copula:
-        """Return the distribution under Bayesian bootstrap weights, to show the table's luck."""
+        """Return the distribution under Bayesian bootstrap weights, for the sampling error."""
         base = self.runs.weights
         weights = base * rng.gamma(self.runs.n_effective * (base @ base), size=len(base)) + 1e-300
         weights /= weights.sum()
-        borrowed = {int(j) for columns in self.curved for j in columns}
+        borrowed = {int(j) for columns in self.non_normal for j in columns}
         order = np.argsort(self.X, axis=0).T
         # Borrowed scores must map back to the values that they came from.
         edges = [
@@ -99,21 +98,23 @@ class Dependence:
             return points
 
         matrix = correlation(self.scores, weights) * (self.labels[:, None] == self.labels)
-        if not self.curved:
+        if not self.non_normal:
             return Copula(matrix, to_x)
-        return _Borrowing(matrix, to_x, self.scores, weights, self.curved, rng)
+        return _NeighbourCopula(matrix, to_x, self.scores, weights, self.non_normal, rng)
 
 
 @dataclass(frozen=True, eq=False)
-class _Borrowing(Copula):
+class _NeighbourCopula(Copula):
+    """Draws the sets that are not normal from the nearest runs."""
+
     table: Array
     weights: Array
-    curved: list[Columns]
+    non_normal: list[Columns]
     rng: np.random.Generator
 
     def scores(self, U: Array) -> Array:
         Z = super().scores(U)
-        for columns in self.curved:
+        for columns in self.non_normal:
             order = np.argsort(self.table[:, columns[0]])
             edges = np.cumsum(self.weights[order])[:-1]
             rows = order[np.searchsorted(edges, ndtr(U[:, columns[0]]))]
@@ -122,7 +123,7 @@ class _Borrowing(Copula):
 
     def mix(self, A: Array, B: Array, kept: Subset) -> Array:
         B = B.copy()
-        for columns in self.curved:
+        for columns in self.non_normal:
             given = np.intersect1d(columns, kept)
             if 0 < len(given) < len(columns):
                 B[:, columns] = self.table[np.ix_(self._neighbours(A, given), columns)]
@@ -146,16 +147,18 @@ class _Borrowing(Copula):
 def _tighter_scores(X: Array, ranked: Array, weights: Array) -> tuple[Array, list[Inverse]] | None:
     """Return standardised values or logarithms, and the ways back, if either beats the ranks."""
 
-    def looseness(values: Array) -> float:
+    def log_determinant(values: Array) -> float:
         return float(np.linalg.slogdet(correlation(values, weights))[1])
 
     def logs_of(chosen: Mask) -> Array:
         return np.log(X, where=chosen, out=X.copy())
 
     positive = X.min(axis=0) > 0
-    logged = min(np.zeros_like(positive), positive, key=lambda chosen: looseness(logs_of(chosen)))
+    logged = min(
+        np.zeros_like(positive), positive, key=lambda chosen: log_determinant(logs_of(chosen))
+    )
     values = logs_of(logged)
-    if looseness(values) > looseness(ranked) - _TIGHTER:
+    if log_determinant(values) > log_determinant(ranked) - _TIGHTER:
         return None
     mean = weights @ values
     std = np.sqrt(weights @ (values - mean) ** 2)
@@ -170,7 +173,7 @@ def _critical(false_alarm: float, n_tests: int) -> float:
     return float(-ndtri(false_alarm / (2 * max(n_tests, 1))))
 
 
-def _bent_links(scores: Array, matrix: Array, runs: Runs) -> Mask:
+def _nonlinear_links(scores: Array, matrix: Array, runs: WeightedRuns) -> Mask:
     """Mark the pairs in a third or fourth moment that jointly normal scores would not have."""
     w, d = runs.weights, len(matrix)
     centred = scores - w @ scores
@@ -178,14 +181,14 @@ def _bent_links(scores: Array, matrix: Array, runs: Runs) -> Mask:
     squares = white**2 - w @ white**2
     limit = _critical(1e-3, d**3) / np.sqrt(runs.n_effective)
 
-    def stands_out(a: Array, b: Array) -> Mask:
+    def significant(a: Array, b: Array) -> Mask:
         moment = np.abs((a.T * w) @ b)
         return (moment > limit * np.sqrt((a.T**2 * w) @ b**2)) & (moment > 0.05)
 
-    links = stands_out(squares, squares) | stands_out(squares, white)
+    links = significant(squares, squares) | significant(squares, white)
     for i in range(d - 2):
         later = white[:, i + 1 :]
-        triples = np.triu(stands_out(later * white[:, [i]], later), 1)
+        triples = np.triu(significant(later * white[:, [i]], later), 1)
         links[i + 1 :, i + 1 :] |= triples
         links[i, i + 1 :] |= triples.any(axis=0)
     np.fill_diagonal(links, False)

@@ -1,0 +1,214 @@
+"""Sobol indices from pick-freeze designs (Saltelli et al. 2010; Jiang, Fu and Wu, section 2.1).
+
+McFarland et al. (section 5) call this structured Monte Carlo, and DeCarlo et al. (section II.A)
+matrix column exchange.
+
+A block is a base point A, then for each input A with that input taken from a second point B,
+then (only needed for first-order indices) B itself. That is SALib's order.
+"""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import stats
+from scipy.special import ndtri
+
+from failprob._random import RandomState, as_generator
+from failprob._typing import Array, Function
+from failprob.inputs import Inputs, unit_points
+from failprob.sensitivity._arguments import (
+    MIN_BLOCKS,
+    SOBOL_SAMPLES,
+    checked_inputs,
+    named_subsets,
+    size_rule,
+)
+from failprob.sensitivity._responses import Predictor, Responses, complete_blocks, counted, evaluate
+from failprob.sensitivity._result import Z95, Band, Rows, SensitivityResult
+
+# A true design fails the checks of its randomness about this often.
+_FALSE_ALARM = 1e-6
+
+
+def sobol(
+    g: Function | Predictor,
+    inputs: Inputs,
+    *,
+    n_samples: int = SOBOL_SAMPLES,
+    sampling: str = "sobol",
+    groups: Mapping[str, Sequence[str]] | None = None,
+    random_state: RandomState = None,
+) -> SensitivityResult:
+    """Estimate first-order and total indices from `n_samples * (d + 2)` runs.
+
+    Parameters
+    ----------
+    g : function or fitted surrogate
+        Maps `(n, d)` physical points to `(n,)` or `(n, n_outputs)`. A surrogate's inputs are
+        matched by name.
+    inputs : Inputs
+        They must be independent.
+    n_samples : int
+        Base points. Sobol points do best at a power of 2.
+    sampling : {"sobol", "lhs", "random"}
+        The intervals are those of random points, so they are cautious for the other two.
+    groups : mapping of name to list of inputs, optional
+        Reported after the inputs. Each costs `n_samples` more runs.
+    random_state : int or Generator, optional
+
+    Examples
+    --------
+    >>> from failprob import Normal
+    >>> inputs = {"a": Normal(mean=0, std=1), "b": Normal(mean=0, std=1)}
+    >>> result = sobol(lambda X: 2 * X[:, 0] + X[:, 1], inputs, random_state=0)
+    >>> round(result.first_order["a"], 1), result.n_evaluations
+    (0.8, 4096)
+    """
+    inputs = checked_inputs(inputs, "sobol")
+    subsets = named_subsets(inputs.names, groups)
+    rule = size_rule("sobol", len(inputs), n_groups=len(groups or ()))
+    n, block = rule.checked(n_samples), rule.runs_each
+    rng = as_generator(random_state)
+    X = pick_freeze_design(inputs, n, method=sampling, rng=rng, subsets=list(subsets.values()))
+    model = counted(g, inputs.names)
+    y = evaluate(model, inputs.names, X)
+    keep, notes = complete_blocks(y, block, MIN_BLOCKS)
+    responses = Responses.of(y[keep])
+    first, total = _analyse(responses.values.reshape(keep.sum() // block, block, -1))
+    if keep.sum() < 100 * block:
+        notes.append("With under 100 base points, the intervals themselves are rough.")
+    return SensitivityResult(
+        method="sobol",
+        **responses.fields(list(subsets), first_order=first, total=total),
+        n_evaluations=model.n_evaluations,
+        n_failed_runs=model.n_failed_runs,
+        estimators={"first_order": "pick-freeze (Saltelli)", "total": "pick-freeze (Jansen)"},
+        warnings=(*notes, *responses.warnings),
+    )
+
+
+def _analyse(values: Array) -> tuple[Band, Band]:
+    """Return first-order and total indices from standardised `(n, k + 2, n_outputs)` responses."""
+    from SALib.analyze.sobol import analyze  # It takes a second to import.
+
+    k = values.shape[1] - 2
+    problem = {"num_vars": k, "names": [str(i) for i in range(k)]}
+    indices, widths = np.full((2, 2, k, values.shape[2]), np.nan)
+    for t, blocks in enumerate(np.moveaxis(values, 2, 0)):
+        a, mixed, b = blocks[:, :1], blocks[:, 1:-1], blocks[:, -1:]
+        ends = np.hstack([a, b])
+        if ends.var() < 1e-12:
+            continue
+        # SALib's bootstrap, and its warning, are not used: the delta method below gives the
+        # same interval at a hundredth of the cost.
+        quiet = warnings.catch_warnings(action="ignore", category=UserWarning)
+        with np.errstate(all="ignore"), quiet:
+            found = analyze(problem, blocks.ravel(), False, num_resamples=2, seed=1)
+        indices[:, :, t] = found["S1"], found["ST"]
+        spread = np.mean((ends - ends.mean()) ** 2, axis=1, keepdims=True)
+        terms = np.array([b * (mixed - a), 0.5 * (mixed - a) ** 2])
+        influence = (terms - indices[:, None, :, t] * spread) / ends.var()
+        widths[:, :, t] = Z95 * influence.std(axis=1, ddof=1) / np.sqrt(len(blocks))
+    return Band.around(indices[0], widths[0]), Band.around(indices[1], widths[1])
+
+
+def pick_freeze_design(
+    inputs: Inputs,
+    n: int,
+    *,
+    method: str,
+    rng: np.random.Generator,
+    first_order: bool = True,
+    subsets: Sequence[Sequence[int]] | None = None,
+) -> Array:
+    """Return `n` blocks of d + 2 physical points, or of d + 1 if only totals are wanted.
+
+    `subsets` lists the columns to swap together, in place of one input at a time.
+    """
+    d = len(inputs)
+    U = ndtri(unit_points(n, 2 * d, method, rng))
+    # Neighbouring Sobol dimensions pair up best, and each estimate joins A and B in one input.
+    A, B = inputs.to_x(U[:, 0::2]), inputs.to_x(U[:, 1::2])
+    swaps = np.eye(d) if subsets is None else [np.isin(np.arange(d), u) for u in subsets]
+    from_b = np.vstack([np.zeros(d), swaps, np.ones(d)])[: len(swaps) + 1 + first_order]
+    return np.where(from_b, B[:, None], A[:, None]).reshape(-1, d)
+
+
+def pick_freeze_total_indices(X: Array, y: Array) -> Array | None:
+    """Return the total indices from existing runs, or None if they are no pick-freeze design."""
+    if (blocks := find_blocks(X)) is None:
+        return None
+    values, d = y[blocks], X.shape[1]
+    if np.ptp(values) == 0:
+        return np.full(d, np.nan)
+    values = values / np.abs(values).max()
+    # Jiang et al., eq. 10, by Jansen's differences in place of the products of their eq. 13.
+    # Every row of a block has the inputs' distribution, so all of them inform the variance.
+    return 0.5 * np.mean((values[:, 1 : d + 1] - values[:, :1]) ** 2, axis=0) / values.var()
+
+
+def find_blocks(X: Array) -> Rows | None:
+    """Return the row numbers of each block, or None if `X` is not a pick-freeze design.
+
+    Rows may be in any order. One-at-a-time designs, grids and finite differences also have rows
+    that differ in one input, so the swapped values must look like independent draws as well.
+    """
+    n, d = X.shape
+    if d < 2 or n < MIN_BLOCKS * (d + 1):
+        return None
+    codes = _codes(X)
+    whole = codes.sum(axis=1)
+    partners = np.column_stack([_only_partner(whole - codes[:, i]) for i in range(d)])
+    row_of = {key: row for row, key in enumerate(whole.tolist())}
+    used = np.zeros(n, dtype=bool)
+    blocks = []
+    for base in np.flatnonzero((partners >= 0).all(axis=1)):
+        block = [base, *partners[base]]
+        if used[block].any() or len(set(block)) <= d:
+            continue
+        second = row_of.get(int(codes[partners[base], np.arange(d)].sum()), -1)
+        used[np.array(block if second < 0 else [*block, second])] = True
+        blocks.append([*block, second])
+    if len(blocks) < MIN_BLOCKS or used.mean() < 0.5:
+        return None
+    rows = np.array(blocks)
+    if not _look_independent(X[rows[:, 0]], X[rows[:, 1:-1], np.arange(d)]):
+        return None
+    return rows if (rows[:, -1] >= 0).all() else rows[:, :-1]
+
+
+def _codes(X: Array) -> NDArray[np.uint64]:
+    """Give each distinct value a random 64-bit code, so that sums of codes identify rows."""
+    rng = np.random.default_rng(0)
+    codes = np.empty(X.shape, dtype=np.uint64)
+    for j, column in enumerate(X.T):
+        values, inverse = np.unique(column, return_inverse=True)
+        codes[:, j] = rng.integers(2**64, size=len(values), dtype=np.uint64)[inverse]
+    return codes
+
+
+def _only_partner(keys: NDArray[np.uint64]) -> Rows:
+    """Return for each row the one other row that has its key, or -1."""
+    _, inverse, counts = np.unique(keys, return_inverse=True, return_counts=True)
+    rows = np.arange(len(keys))
+    sums = np.bincount(inverse, weights=rows).astype(np.intp)
+    return np.where(counts[inverse] == 2, sums[inverse] - rows, -1)
+
+
+def _look_independent(A: Array, B: Array) -> bool:
+    n, d = A.shape
+    both = np.hstack([A, B])
+    if min(len(np.unique(column)) for column in both.T) <= max(2, min(n // 2, 20)):
+        return False
+    ranks = np.corrcoef(stats.rankdata(both, axis=0), rowvar=False)[np.triu_indices(2 * d, 1)]
+    limit = stats.t.isf(_FALSE_ALARM / (2 * len(ranks)), n - 2)
+    if np.abs(ranks).max() >= limit / np.sqrt(n - 2 + limit**2):
+        return False
+    # Fixed steps, as in Morris's screening, can be uncorrelated with the base point.
+    steps = np.abs(B - A)
+    if (steps.std(axis=0) < 1e-3 * steps.mean(axis=0)).any():
+        return False
+    gaps = [stats.ks_2samp(a, b, method="asymp").statistic for a, b in zip(A.T, B.T, strict=True)]
+    return bool(max(gaps) < np.sqrt(np.log(2 * d / _FALSE_ALARM) / n))

@@ -1,0 +1,1 @@
+"""Sensitivity from runs that already exist (DeCarlo, Mahadevan, Smarslok and Sparkman)."""

@@ -1,0 +1,1 @@
+"""Sensitivity through a Gaussian process: closed-form indices and main effects."""
