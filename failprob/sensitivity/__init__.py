@@ -1,4 +1,7 @@
-"""Global sensitivity analysis: which inputs matter, and how much."""
+"""Global sensitivity analysis: which inputs matter, and how much.
+
+`__all__` is public. The other names serve the study methods, the screener and the reports.
+"""
 
 from failprob.sensitivity._arguments import SizeRule, checked_inputs, named_subsets, size_rule
 from failprob.sensitivity._failure import failure_importance

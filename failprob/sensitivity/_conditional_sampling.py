@@ -28,11 +28,8 @@ class Copula:
 
     @classmethod
     def of(cls, inputs: Inputs) -> "Copula":
-        def to_x(Z: Array) -> Array:
-            pairs = zip(inputs.marginals.values(), Z.T, strict=True)
-            return np.column_stack([marginal.to_x(z) for marginal, z in pairs])
-
-        return cls(inputs.normal_correlation, to_x)
+        # Without their correlation, the inputs map each score through its own marginal.
+        return cls(inputs.normal_correlation, Inputs(inputs.marginals).to_x)
 
     @property
     def independent(self) -> bool:

@@ -7,9 +7,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from failprob._errors import InputError, ModelError
-from failprob._typing import Array
+from failprob._typing import Array, Mask
 from failprob.models import CountedModel, describe_point
-from failprob.sensitivity._result import Band, Mask, named
+from failprob.sensitivity._result import Band, named
 
 
 class Predictor(Protocol):

@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from failprob._results import jsonable
-from failprob._typing import Array
+from failprob._typing import Array, Mask
 
 Z95 = 1.959964
-Mask = NDArray[np.bool_]
 Rows = NDArray[np.intp]
 Index = float | Array
 Interval = tuple[Index, Index]

@@ -18,13 +18,8 @@ from scipy.special import ndtri
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs, unit_points
-from failprob.sensitivity._arguments import (
-    MIN_BLOCKS,
-    SOBOL_SAMPLES,
-    checked_inputs,
-    named_subsets,
-    size_rule,
-)
+from failprob.sensitivity import _arguments
+from failprob.sensitivity._arguments import MIN_BLOCKS, SOBOL_SAMPLES, size_rule
 from failprob.sensitivity._responses import Predictor, Responses, complete_blocks, counted, evaluate
 from failprob.sensitivity._result import Z95, Band, Rows, SensitivityResult
 
@@ -66,8 +61,8 @@ def sobol(
     >>> round(result.first_order["a"], 1), result.n_evaluations
     (0.8, 4096)
     """
-    inputs = checked_inputs(inputs, "sobol")
-    subsets = named_subsets(inputs.names, groups)
+    inputs = _arguments.checked_inputs(inputs, "sobol")
+    subsets = _arguments.named_subsets(inputs.names, groups)
     rule = size_rule("sobol", len(inputs), n_groups=len(groups or ()))
     n, block = rule.checked(n_samples), rule.runs_each
     rng = as_generator(random_state)

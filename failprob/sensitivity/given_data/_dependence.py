@@ -16,10 +16,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
-from failprob._typing import Array
+from failprob._typing import Array, Mask
 from failprob.sensitivity._arguments import Subset
 from failprob.sensitivity._conditional_sampling import Copula
-from failprob.sensitivity._result import Mask
 from failprob.sensitivity.given_data._input_sample import WeightedRuns, correlation, rank_scores
 
 Columns = NDArray[np.intp]

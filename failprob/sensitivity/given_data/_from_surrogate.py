@@ -78,12 +78,8 @@ def _bootstrap(
 ) -> tuple[Band, Band]:
     # Borrowed values lose the evenness of Sobol points.
     n_points = 4096 if dependence.non_normal else 2048
-    found = np.array(
-        [
-            replicate(predict, dependence.resampled(rng), subsets, rng, n_points)
-            for _ in range(N_REPLICATES)
-        ]
-    )
+    copulas = (dependence.resampled(rng) for _ in range(N_REPLICATES))
+    found = np.array([replicate(predict, copula, subsets, rng, n_points) for copula in copulas])
     mean = found.mean(axis=0)
     width = stats.t.ppf(0.975, N_REPLICATES - 1) * found.std(axis=0, ddof=1)
     return Band.around(mean[0], width[0]), Band.around(mean[1], width[1])

@@ -6,9 +6,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import ndtr, ndtri
 
-from failprob._typing import Array
+from failprob._typing import Array, Mask
 from failprob.inputs import Inputs, normal_scores
-from failprob.sensitivity._result import Mask, Rows
+from failprob.sensitivity._result import Rows
 from failprob.sensitivity._sobol_pick_freeze import find_blocks
 
 _N_BATCHES = 20

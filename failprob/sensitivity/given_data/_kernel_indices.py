@@ -10,20 +10,13 @@ from numpy.typing import ArrayLike
 from failprob._checks import one_of
 from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
-from failprob._typing import Array
+from failprob._typing import Array, Mask
 from failprob.inputs import Inputs, require_inputs
-from failprob.sensitivity._arguments import (
-    Subset,
-    as_runs,
-    column_names,
-    finite_array,
-    named_subsets,
-    others,
-    size_rule,
-)
+from failprob.sensitivity import _arguments
+from failprob.sensitivity._arguments import Subset, finite_array, others, size_rule
 from failprob.sensitivity._conditional_sampling import POOR_FIT, fit_warnings
 from failprob.sensitivity._responses import Responses
-from failprob.sensitivity._result import Band, Mask, SensitivityResult
+from failprob.sensitivity._result import Band, SensitivityResult
 from failprob.sensitivity.given_data._from_surrogate import SampledIndices, indices_from_surrogate
 from failprob.sensitivity.given_data._input_sample import (
     Density,
@@ -90,8 +83,8 @@ def kernel(
     """
     check_estimator(estimator)
     inputs = None if inputs is None else require_inputs(inputs)
-    points, values, names = as_runs(X, y, inputs, least=1)
-    subsets = named_subsets(names, groups)
+    points, values, names = _arguments.as_runs(X, y, inputs, least=1)
+    subsets = _arguments.named_subsets(names, groups)
     extras = _checked_intermediates(intermediates, list(subsets), values)
     responses = Responses.of(values)
     moving = np.ptp(points, axis=0) > 0
@@ -122,7 +115,7 @@ def kernel(
         n_evaluations=len(points),
         estimators=estimators,
         warnings=(*notes, *responses.warnings),
-        outputs=column_names(y),
+        outputs=_arguments.column_names(y),
     )
 
 

@@ -12,29 +12,15 @@ from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs import MAX_HALF_WIDTH, Inputs, Normal, unit_points
 from failprob.kriging import SQUARED_EXPONENTIAL, Posterior, fit_posterior
-from failprob.sensitivity._arguments import (
-    Subset,
-    as_runs,
-    checked_inputs,
-    default_names,
-    named_subsets,
-    others,
-    size_rule,
-)
+from failprob.sensitivity import _arguments, _responses
+from failprob.sensitivity._arguments import Subset, others, size_rule
 from failprob.sensitivity._conditional_sampling import (
     fit_warnings,
     sampled_bands,
     with_surrogate_error,
 )
 from failprob.sensitivity._emulator import Emulator, output_batches, representative
-from failprob.sensitivity._responses import (
-    Responses,
-    columns_for,
-    complete_blocks,
-    counted,
-    evaluate,
-    input_names,
-)
+from failprob.sensitivity._responses import Responses, counted, input_names
 from failprob.sensitivity._result import Band, MainEffect, SensitivityResult, named
 from failprob.sensitivity.gp._closed_form import SAMPLED, variances
 from failprob.sensitivity.gp._main_effects import as_effect, gp_curves
@@ -87,8 +73,8 @@ def gp_sobol(
     noise = noise_level(noise)
     rng = as_generator(random_state)
     if inputs is not None:
-        inputs = checked_inputs(inputs, "gp_sobol")
-        named_subsets(inputs.names, groups)
+        inputs = _arguments.checked_inputs(inputs, "gp_sobol")
+        _arguments.named_subsets(inputs.names, groups)
     fitted, n_runs = None, 0
     notes: list[str] = []
     # A saved surrogate holds its GP as `estimator`.
@@ -97,14 +83,14 @@ def gp_sobol(
         names, inputs = _matched(fitted, input_names(model), inputs)
         X, y = fitted.X, fitted.y
     elif isinstance(model, tuple) and len(model) == 2:
-        X, y, names = as_runs(*model, inputs, least=3)
+        X, y, names = _arguments.as_runs(*model, inputs, least=3)
     elif (callable(model) or input_names(model)) and inputs is not None:
         names = inputs.names
         rule = size_rule("gp_sobol", len(names))
         n_runs = rule.checked(rule.default if n_samples is None else n_samples)
         X = design(inputs, n_runs, half_width, rng)
-        y = evaluate(counted(model, names), names, X)
-        keep, notes = complete_blocks(y, 1, 3)
+        y = _responses.evaluate(counted(model, names), names, X)
+        keep, notes = _responses.complete_blocks(y, 1, 3)
         X, y = X[keep], y[keep]
     else:
         raise InputError(
@@ -114,7 +100,7 @@ def gp_sobol(
     inputs = inputs or inputs_from_range(X, names)
     responses = Responses.of(y)
     emulators = [Emulator.of(fitted)] if fitted else _fit(X, responses, trend, noise)
-    subsets = named_subsets(names, groups)
+    subsets = _arguments.named_subsets(names, groups)
     emulators = emulators if responses.varies.any() else []
     found = [_gp_bands(each, inputs, list(subsets.values()), rng) for each in emulators]
     empty = Band(*np.empty((3, len(subsets), 0)))
@@ -160,10 +146,10 @@ def _matched(
         )
     d = gp.X.shape[1]
     if inputs is None:
-        return own or default_names(d), None
+        return own or _arguments.default_names(d), None
     if len(inputs) != d:
         raise InputError(f"The GP was fitted on {d} inputs, but {len(inputs)} are given.")
-    names = [inputs.names[j] for j in columns_for(own or inputs.names, inputs.names)]
+    names = [inputs.names[j] for j in _responses.columns_for(own or inputs.names, inputs.names)]
     return names, Inputs({name: inputs.marginals[name] for name in names})
 
 
@@ -226,7 +212,7 @@ def surrogate_indices(
     A GP knows its own error. For a function, `unexplained` is 1 - cross-validated R2 over
     `n_runs` runs.
     """
-    checked_inputs(inputs, "gp_sobol")
+    _arguments.checked_inputs(inputs, "gp_sobol")
     rng = as_generator(random_state)
     singles: list[Subset] = [(i,) for i in range(len(inputs))]
     if isinstance(model, Posterior):
