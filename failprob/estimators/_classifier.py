@@ -11,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from failprob._checks import number, positive, whole_number
 from failprob._errors import InputError
+from failprob._stored import Stored, bare
 from failprob._typing import Array
 from failprob.estimators._groups import deal_folds, row_groups
 from failprob.estimators._svm import Training, at_limit_state, cross_validate, train, tune
@@ -25,7 +26,7 @@ ONE_CLASS_ADVICE = (
 )
 
 
-class LimitStateClassifier(ClassifierMixin, BaseEstimator):
+class LimitStateClassifier(Stored, ClassifierMixin, BaseEstimator, names=bare("machine scale")):
     """A support vector machine with an RBF kernel, on internally scaled inputs.
 
     It has no class weights and no probabilities: both move the boundary towards the common

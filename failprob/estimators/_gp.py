@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from failprob._checks import flag, noise_level, one_of
 from failprob._errors import FailprobWarning, InputError
+from failprob._stored import Stored, bare
 from failprob._typing import Array
 from failprob.kriging import BOUNDS, KERNELS, Posterior, fit_posterior
 
@@ -23,7 +24,7 @@ _CHOICES = {
 }
 
 
-class GPRegressor(RegressorMixin, BaseEstimator):
+class GPRegressor(Stored, RegressorMixin, BaseEstimator, names=bare("posterior")):
     """Gaussian process (kriging) with one length scale for each input. Scaling is internal.
 
     Parameters

@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from failprob._checks import flag, whole_number
 from failprob._errors import FailprobWarning, InputError
+from failprob._stored import Stored
 from failprob._typing import Array
 
 _MAX_CELLS = 100_000_000  # of the least-squares matrix: 800 MB
@@ -24,7 +25,7 @@ class UnderdeterminedWarning(FailprobWarning):
 
 
 @dataclass(frozen=True)
-class Surface:
+class Surface(Stored, part="polynomial"):
     """All that a fitted polynomial knows, in plain arrays.
 
     With z = (1, (x - centre) / scale), the surface is the sum of coef[k] z[i] z[j] over the rows
@@ -50,7 +51,7 @@ class Surface:
         return np.einsum("ij,ij->i", Z @ form, Z)
 
 
-class PolynomialSurface(RegressorMixin, BaseEstimator):
+class PolynomialSurface(Stored, RegressorMixin, BaseEstimator):
     """A linear or quadratic surface, fitted by least squares on internally scaled inputs.
 
     Parameters

@@ -14,6 +14,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from failprob._checks import number, one_of, whole_number
 from failprob._errors import FailprobWarning, InputError
+from failprob._stored import Stored, bare
 from failprob._typing import Array
 from failprob.inputs import Inputs, require_inputs
 from failprob.kriging import fit_posterior
@@ -34,7 +35,7 @@ class _Indices:
     problem: str = ""
 
 
-class SobolScreener(SelectorMixin, BaseEstimator):
+class SobolScreener(Stored, SelectorMixin, BaseEstimator, names=bare("nominal support")):
     """Keep the inputs whose total Sobol index is large.
 
     At least one input is kept. If the runs cannot rank the inputs, a threshold keeps them all,

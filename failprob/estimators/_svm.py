@@ -10,6 +10,7 @@ from sklearn import config_context
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.svm import SVC
 
+from failprob._stored import Stored
 from failprob._typing import Array
 from failprob.estimators._groups import Labels
 from failprob.kriging import kernel_sum
@@ -24,7 +25,7 @@ _TUNING_STEPS_A_ROW = 30
 
 
 @dataclass(frozen=True)
-class Machine:
+class Machine(Stored, part="svm"):
     """The decision function (eq. 19): Gaussians around support vectors, plus a constant."""
 
     centres: Array

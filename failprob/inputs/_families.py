@@ -11,6 +11,7 @@ from scipy.special import gammaln
 
 from failprob._checks import number
 from failprob._errors import InputError, suggest
+from failprob._stored import State, bare
 from failprob._typing import Array
 from failprob.inputs._marginal import SciPyMarginal, ordered
 
@@ -33,7 +34,11 @@ def _std(given: dict[str, float]) -> float:
     return abs(given["mean"]) * given["cov"]
 
 
-class Family(SciPyMarginal):
+# A marginal stores its parameters, and builds these from them.
+_REBUILT = dict.fromkeys(("_distribution", "_frozen", "_log_mean", "_log_std", "_mirror"))
+
+
+class Family(SciPyMarginal, names=bare("given") | _REBUILT):
     """Checks which parameters were given; a subclass turns them into a SciPy distribution."""
 
     _own: ClassVar[tuple[str, ...]] = ()
@@ -54,6 +59,10 @@ class Family(SciPyMarginal):
             raise InputError("these parameters are too large to compute with.") from None
         if "mean" in rest:  # SciPy would give it back with rounding in the last digits.
             self.mean = rest["mean"]
+
+    def _restore(self, state: State, version: int) -> None:
+        Family.__init__(self, **state["given"])
+        super()._restore(state, version)
 
     @classmethod
     def _parameter_names(cls) -> tuple[str, ...]:

@@ -12,13 +12,14 @@ from scipy.special import ndtri
 from failprob._checks import whole_number
 from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
+from failprob._stored import Stored, bare
 from failprob._typing import Array
 from failprob.inputs._designs import unit_points
 from failprob.inputs._marginal import Marginal, as_marginal
 from failprob.inputs._nataf import normal_correlation, pearson_matrix
 
 
-class Inputs:
+class Inputs(Stored, names=bare("factor")):
     """Named marginals, joined by Pearson correlations through the Nataf transform.
 
     Parameters

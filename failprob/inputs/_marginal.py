@@ -12,13 +12,14 @@ from scipy.special import ndtr, ndtri, roots_hermitenorm
 
 from failprob._checks import number
 from failprob._errors import InputError
+from failprob._stored import Stored, bare
 from failprob._typing import Array
 
 # Below this tail probability, a quantile computed from 1 - q has lost digits that matter.
 _FAR_TAIL = 1e-9
 
 
-class Marginal(ABC):
+class Marginal(Stored, ABC):
     """A continuous distribution with a `mean` and a `std`."""
 
     mean: float
@@ -56,7 +57,7 @@ def _u_from_tails(below: Array, above: Array) -> Array:
     return np.where(below <= above, ndtri(below), -ndtri(above))
 
 
-class SciPyMarginal(Marginal):
+class SciPyMarginal(Marginal, part="scipy", names=bare("distribution frozen")):
     """A continuous SciPy distribution, frozen or of the newer random-variable kind."""
 
     def __init__(self, distribution: Any) -> None:
@@ -149,7 +150,7 @@ def _mass(low: ArrayLike, high: ArrayLike) -> Array:
     return np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
 
 
-class Truncated(Marginal):
+class Truncated(Marginal, names=bare("base lower upper low high kept")):
     """A distribution cut at `lower`, `upper` or both.
 
     The parameters of `distribution` describe it before the cut; `mean` and `std` here are after it.

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from failprob._errors import InputError
+from failprob._stored import Stored
 from failprob._typing import Array
 from failprob.estimators import GPRegressor, PolynomialSurface
 
@@ -17,7 +18,7 @@ _BLOCK = 2048
 
 
 @dataclass(frozen=True, eq=False)
-class ResponseSurface:
+class ResponseSurface(Stored):
     """A fitted surrogate with named inputs, as `load_model` returns it.
 
     Attributes

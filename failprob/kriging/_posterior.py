@@ -1,14 +1,14 @@
 """A fitted Gaussian process: everything that prediction needs, as plain arrays."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import lapack
 
+from failprob._stored import Stored
 from failprob._typing import Array
 from failprob.kriging._blocks import for_blocks
 from failprob.kriging._kernels import correlate, exponent, lift_centres
@@ -32,7 +32,7 @@ def whitened_norms(correlations: Array, inverse_factor: Array) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Posterior:
+class Posterior(Stored, part="posterior"):
     """The mean is `y_offset + y_scale * (f(s) @ coefficients + k(x) @ weights)`.
 
     Here `s = (x - x_offset) / x_scale`, `f(s) = [1, s[trend_columns]]`, and k holds the
@@ -63,9 +63,6 @@ class Posterior:
         Array  # observed minus predicted, with the parameters held and the trend refitted
     )
     loo_std: Array
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def process_std(self) -> float:

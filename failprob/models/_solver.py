@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self, get_args
 
 import numpy as np
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from failprob._checks import one_of, whole_number
 from failprob._errors import InputError, ModelError
+from failprob._stored import State, Stored, bare
 from failprob._typing import Array
 from failprob.models._counted import NOT_A_MARGIN, Policy
 from failprob.models._runs._fingerprint import Fingerprint, title
@@ -29,10 +30,11 @@ class _FunctionJob(Job):
     function: Callable[[Array], Any]
     version: str | None
     journalled: bool
+    release: bool = False
 
     def definition(self) -> Any:
         if self.version is None:
-            return {"function": title(self.function)}
+            return {"function": title(self.function, release=self.release)}
         return {"function": title(self.function)[0], "version": self.version}
 
     def run(self, point: Point, settings: Settings) -> Point:
@@ -44,7 +46,10 @@ class _FunctionJob(Job):
 
     def watched(self, skip: Collection[str]) -> dict[str, str]:
         automatic = self.journalled and self.version is None
-        return Fingerprint(self.function, skip).parts if automatic else {}
+        return Fingerprint(self.function, skip, release=self.release).parts if automatic else {}
+
+    def as_released(self) -> Job | None:
+        return None if self.release else replace(self, release=True)
 
     def accept_change(self, name: str, before: str | None, *, first_run: bool) -> None:
         """Nothing but the function itself changes a value while it runs."""
@@ -53,7 +58,12 @@ class _FunctionJob(Job):
         return list(Fingerprint(self.function).modules.values())
 
 
-class Solver:
+_STORED = bare("function retries version path files folder shape")
+# A connection cannot travel. A copy opens the journal itself, and runs on its own machine.
+_LEFT_BEHIND = dict.fromkeys(("_journal", "_client", "_processes"))
+
+
+class Solver(Stored, names=_STORED | _LEFT_BEHIND):
     """Make a `g` of an expensive function of one point, whose runs are parallel and never lost.
 
     Parameters
@@ -192,9 +202,8 @@ class Solver:
         journal = "" if self._path is None else f", journal={str(self._path)!r}"
         return f"Solver({title(self._function)[0]}{journal})"
 
-    def __getstate__(self) -> dict[str, Any]:
-        # A connection cannot travel. A copy opens the journal itself, and runs on its own machine.
-        return vars(self) | {"_journal": None, "_client": None, "_processes": Processes()}
+    def _restore(self, state: State, version: int) -> None:
+        super()._restore(state | _LEFT_BEHIND | {"_processes": Processes()}, version)
 
     def __sklearn_clone__(self) -> Self:
         return self

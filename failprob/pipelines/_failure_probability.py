@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_dat
 from failprob._checks import fraction, one_of, whole_number
 from failprob._errors import InputError, ModelError, suggest
 from failprob._random import RandomState, as_generator
+from failprob._stored import Stored, bare
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs, require_inputs
 from failprob.pipelines._assessment import Assessment
@@ -29,7 +30,7 @@ from failprob.reliability import METHODS, run_method
 _SAMPLES = 100_000
 
 
-class FailureProbability(MetaEstimatorMixin, BaseEstimator):
+class FailureProbability(Stored, MetaEstimatorMixin, BaseEstimator, names=bare("margin")):
     """P(g <= 0) from a surrogate, with an interval that covers the surrogate's error.
 
     Parameters

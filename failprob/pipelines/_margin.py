@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from sklearn.base import is_classifier
 
 from failprob._errors import FailprobWarning, InputError, ModelError
+from failprob._stored import Stored
 from failprob._typing import Array, Function
 from failprob.estimators import LimitStateClassifier, require_both_sides, two_classes
 from failprob.models import CountedModel
@@ -23,7 +24,7 @@ _ZERO_AND_ONE = (
 
 
 @dataclass(frozen=True)
-class Coding:
+class Coding(Stored, part="coding"):
     """How the user's y is to be read.
 
     Attributes
@@ -105,7 +106,7 @@ class Coding:
 
 
 @dataclass(frozen=True)
-class Margin:
+class Margin(Stored, part="margin"):
     """A fitted surrogate as a function of physical points in the order of the inputs.
 
     `columns` holds, for each of the surrogate's columns, which input it is.

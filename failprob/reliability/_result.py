@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from failprob._results import jsonable
+from failprob._stored import Stored
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Stored, part="estimate"):
     """The estimate after a number of solver runs: an entry of a result's history."""
 
     n_evaluations: int
@@ -20,7 +21,7 @@ Callback = Callable[[Estimate], None]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class ReliabilityResult:
+class ReliabilityResult(Stored):
     """A failure probability, and how far to trust it.
 
     Attributes

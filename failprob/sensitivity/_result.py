@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from failprob._results import jsonable
+from failprob._stored import Stored
 from failprob._typing import Array, Mask
 
 Z95 = 1.959964
@@ -22,7 +23,7 @@ _MOST_PARTS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class MainEffect:
+class MainEffect(Stored, part="main_effect"):
     """The expected response when one input is fixed at `x`, with a 95 % band if there is one."""
 
     x: Array
@@ -32,7 +33,7 @@ class MainEffect:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class SensitivityResult:
+class SensitivityResult(Stored, home="failprob.sensitivity"):
     """Shares of a response's variance, and how far to trust them.
 
     An index is a float for one output, and an array with an entry for each output or time step

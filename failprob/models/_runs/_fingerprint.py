@@ -13,6 +13,8 @@ from typing import Any
 
 import numpy as np
 
+from failprob import _legacy
+from failprob._stored import Stored, identity
 from failprob.models._runs._scripts import import_roots, is_users, module_files, scan
 from failprob.models._runs._sources import absolute, file_digest
 
@@ -33,13 +35,15 @@ def _text(value: Any) -> str:
     return repr(sorted(map(repr, value)) if isinstance(value, frozenset | set) else value)
 
 
-def title(function: Any) -> list[str]:
+def title(function: Any, *, release: bool = False) -> list[str]:
     """Return the name and the code of the function that a call ends up in."""
     while isinstance(function, functools.partial):
         function = function.func
     function = inspect.unwrap(function)
     name = getattr(function, "__qualname__", type(function).__qualname__)
     code = getattr(function, "__code__", None)
+    if _legacy.is_our_function(function) and not release:
+        code = None
     return [name, code_digest(code) if code else ""]
 
 
@@ -47,13 +51,14 @@ class Fingerprint:
     """`parts` has a digest for each thing, by the path that leads to it, less those in `skip`.
 
     The user's own functions, classes and objects are opened up, so that a counter can be told from
-    a constant beside it. `modules` are the user's modules that were met.
+    a constant beside it. `modules` are the user's modules that were met. failprob's own are known
+    by public name and stored state. With `release`, the digests are those of release 0.1.
     """
 
-    def __init__(self, function: Any, skip: Collection[str] = ()) -> None:
+    def __init__(self, function: Any, skip: Collection[str] = (), *, release: bool = False) -> None:
         self.parts: dict[str, str] = {}
         self.modules: dict[str, ModuleType] = {}
-        self._skip = skip
+        self._skip, self._release = skip, release
         self._seen: dict[int, Any] = {}
         self._visit("function", function, 0)
 
@@ -68,7 +73,7 @@ class Fingerprint:
             self.parts[path] = f"as {self._seen[id(value)][0]}"
             return
         self._seen[id(value)] = (path, value)  # held, so that its id is not used again
-        digest, inner = self._open(value) if level < _MOST_LEVELS else (_whole(value), {})
+        digest, inner = self._open(value) if level < _MOST_LEVELS else (self._whole(value), {})
         self.parts[path] = digest
         for name, item in inner.items():
             self._visit(f"{path}.{name}", item, level + 1)
@@ -111,14 +116,26 @@ class Fingerprint:
                 return "wrapper", {"wrapped": getattr(value, attribute, inner)}
         if self._is_own(type(value)) and hasattr(value, "__dict__"):
             is_container = isinstance(value, list | tuple | dict | np.ndarray)
-            return _whole(value) if is_container else "object", {
-                "class": type(value),
-                **vars(value),
-            }
-        return _whole(value), {}
+            stored = isinstance(value, Stored)
+            held = identity(value, release=self._release)[1] if stored else vars(value)
+            return self._whole(value) if is_container else "object", {"class": type(value), **held}
+        return self._whole(value), {}
+
+    def _whole(self, value: Any) -> str:
+        from failprob.models._runs._hashers import Hasher, ReleaseHasher  # joblib loads slowly
+
+        try:
+            return str((ReleaseHasher if self._release else Hasher)().hash(value))
+        except Exception:  # A lock or a connection holds no part of a model.
+            return type(value).__qualname__
 
     def _function(self, function: FunctionType) -> tuple[str, dict[str, Any]]:
-        inner = {"defaults": function.__defaults__, "keyword defaults": function.__kwdefaults__}
+        defaults = function.__defaults__, function.__kwdefaults__
+        if _legacy.is_our_function(function):
+            if not self._release:
+                return f"failprob {function.__name__}", {}
+            defaults = _legacy.old_defaults(function) or defaults
+        inner = {"defaults": defaults[0], "keyword defaults": defaults[1]}
         found: dict[str, Any] = {name: value for name, value in inner.items() if value}
         for name, cell in zip(
             function.__code__.co_freevars, function.__closure__ or (), strict=True
@@ -187,12 +204,3 @@ def _imported(name: str) -> ModuleType | str:
     with suppress(Exception):
         return importlib.import_module(name)
     return repr([file_digest(file) for file in sorted(scan(files, roots)[0])])
-
-
-def _whole(value: Any) -> str:
-    import joblib
-
-    try:
-        return str(joblib.hash(value))
-    except Exception:  # A lock or a connection holds no part of a model.
-        return type(value).__qualname__

@@ -90,6 +90,10 @@ class Job(ABC):
         """Take a watched thing that changed as the job's own output; return any warning."""
         return self.sources.accept_change(name, before, first_run=first_run)
 
+    def as_released(self) -> "Job | None":
+        """Return this job as release 0.1 knew it, if its key may have been another."""
+        return None
+
     def by_value(self) -> list[Any]:
         """Return the modules to send to a worker, whose own may be missing or out of date."""
         return []

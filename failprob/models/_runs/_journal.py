@@ -48,6 +48,12 @@ ON CONFLICT (model, inputs) DO UPDATE SET
     finished = excluded.finished
 WHERE excluded.status = 'done' OR status != 'done'
 """
+_COPY = """
+INSERT OR IGNORE INTO runs
+    (model, inputs, point, status, outputs, error, attempts, timeout, seconds, finished)
+SELECT ?, inputs, point, status, outputs, error, attempts, timeout, seconds, finished
+FROM runs WHERE model = ? ORDER BY id
+"""
 _SELECT = "SELECT id, model, inputs, status, outputs, error, attempts, timeout FROM runs WHERE "
 _RESERVE_BYTES = 2**19
 # Waiting for the disk guards against a power cut. It is not worth it for a run that is quicker.
@@ -196,6 +202,14 @@ class Journal:
             [(model, inputs, encode(point)) for inputs, point in points.items()],
         )
         return [entry for inputs in points if (entry := self.find(model, inputs))]
+
+    def holds(self, model: str) -> bool:
+        return bool(self._read("SELECT 1 FROM runs WHERE model = ? LIMIT 1", model))
+
+    def adopt(self, old_model: str, new_model: str) -> None:
+        """Copy runs to a new key. The originals still serve the release that wrote them."""
+        if self.holds(old_model):
+            self._write(_COPY, [(new_model, old_model)])
 
     def written(self, step: str) -> set[str]:
         """Return the names of the files and values that the step was seen to change."""
