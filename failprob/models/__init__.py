@@ -9,7 +9,7 @@ from failprob.models._formula._margin import is_condition
 from failprob.models._formula._parse import parse_assignment
 from failprob.models._formula._tree import names_in
 from failprob.models._log import RunLog
-from failprob.models._model import Model
+from failprob.models._model import Model, System
 from failprob.models._runs._by_hand import HandJob, RunsNeeded
 from failprob.models._runs._cluster import connect, disconnect
 from failprob.models._runs._job import Job, Outcome, Point, Settings

@@ -10,7 +10,7 @@ from scipy.stats import rankdata
 
 from failprob._errors import InputError, suggest
 from failprob._typing import Array
-from failprob.report._index_figures import bar_chart
+from failprob.report._index_figures import add_bars, bar_chart
 from failprob.report._style import color, label, scene, styled
 
 Columns = Mapping[str, ArrayLike]
@@ -89,14 +89,8 @@ def correlations(data: Columns, response: str) -> go.Figure:
     series = {"Linear": _with_last(table), "Rank": _with_last(rankdata(table, axis=0))}
     order = [names[j] for j in np.argsort(-np.abs(series["Linear"]))]
     figure = bar_chart(order, f"Correlation with {label(response)}").update_xaxes(range=[-1, 1])
-    for title, values in series.items():
-        figure.add_bar(
-            name=title,
-            x=values,
-            y=[label(name) for name in names],
-            orientation="h",
-            hovertemplate="%{y}: %{x:.3f}",
-        )
+    for k, (title, values) in enumerate(series.items()):
+        add_bars(figure, dict(zip(names, values, strict=True)), k, name=title)
     return figure
 
 

@@ -7,12 +7,11 @@ from failprob.io import ResponseSurface, cv_predictions
 from failprob.report import html
 from failprob.report._data_figures import correlations, pairwise
 from failprob.report._index_figures import sensitivity_indices
-from failprob.report._surrogate_figures import draw_curves, predicted_vs_observed
+from failprob.report._surrogate_figures import MAX_CURVES, draw_curves, predicted_vs_observed
 from failprob.report._surrogate_figures import surface as surface_figure
-from failprob.report._wording import number
+from failprob.report.wording import number
 from failprob.toolkit import ASSUMED_INPUTS, Review, main_effects_of
 
-MAX_CURVES = 12
 _MAX_PAIRED_INPUTS = 4
 _MAX_PLOTTED_RUNS = 2000
 

@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
 from failprob._errors import InputError, suggest
-from failprob.report._style import color, label, styled
+from failprob.report._style import band, color, label, styled
 
 Values = Mapping[str, float]
 Intervals = Mapping[str, Sequence[float]]
@@ -54,16 +54,7 @@ def sensitivity_indices(
     series = [("Main", first_order, first_order_interval), ("Total", total, total_interval)]
     for k, (title, values, intervals) in enumerate(series):
         if values:
-            x = np.array([values[name] for name in names], dtype=float)
-            figure.add_bar(
-                name=title,
-                x=x,
-                y=[label(name) for name in names],
-                orientation="h",
-                marker_color=color(k),
-                error_x=_error_bars(x, [intervals[name] for name in names]) if intervals else None,
-                hovertemplate="%{y}: %{x:.3f}",
-            )
+            add_bars(figure, {name: values[name] for name in names}, k, intervals, name=title)
     return figure.update_layout(showlegend=True, updatemenus=[_sort_menu(orders, sort_by)])
 
 
@@ -83,15 +74,24 @@ def bar_chart(order: Sequence[str], title: str) -> go.Figure:
     )
 
 
+def add_bars(
+    figure: go.Figure, values: Values, shade: int, intervals: Intervals | None = None, **style: Any
+) -> go.Figure:
+    """Add a bar for each name to a `bar_chart`."""
+    x = np.array(list(values.values()), dtype=float)
+    style.setdefault("hovertemplate", "%{y}: %{x:.3f}")
+    if intervals:
+        low, high = np.array([intervals[name] for name in values], dtype=float).T
+        style["error_x"] = {"array": high - x, "arrayminus": x - low}
+        style["error_x"] |= {"color": "#1f2933", "thickness": 1}
+    y = [label(name) for name in values]
+    return figure.add_bar(x=x, y=y, orientation="h", marker_color=color(shade), **style)
+
+
 def _descending(values: Values) -> list[str]:
     keys = np.array(list(values.values()), dtype=float)
     names = list(values)
     return [names[i] for i in np.argsort(-keys, kind="stable")]
-
-
-def _error_bars(x: np.ndarray, intervals: list[Sequence[float]]) -> dict[str, Any]:
-    low, high = np.array(intervals, dtype=float).T
-    return {"array": high - x, "arrayminus": x - low, "color": "#1f2933", "thickness": 1}
 
 
 def _sort_menu(orders: dict[str, list[str]], first: str) -> dict[str, Any]:
@@ -119,26 +119,10 @@ def indices_through_time(
         for k, (name, curve) in enumerate(values.items()):
             known = np.isfinite(curve)
             low, high = np.asarray(intervals[name])[:, known]
-            shared = {"legendgroup": str(k), "row": 1, "col": column, "mode": "lines"}
-            figure.add_scatter(
-                x=np.r_[x[known], x[known][::-1]],
-                y=np.r_[high, low[::-1]],
-                fill="toself",
-                fillcolor=color(k, 0.15),
-                line_width=0,
-                hoverinfo="skip",
-                showlegend=False,
-                **shared,
-            )
-            figure.add_scatter(
-                x=x,
-                y=curve,
-                name=label(name),
-                line_color=color(k),
-                showlegend=column == 1,
-                hovertemplate="%{y:.3f}",
-                **shared,
-            )
+            area = band(x[known], low, high, color(k, 0.15), legendgroup=str(k), showlegend=False)
+            line = go.Scatter(x=x, y=curve, mode="lines", line_color=color(k), name=label(name))
+            line.update(legendgroup=str(k), showlegend=column == 1, hovertemplate="%{y:.3f}")
+            figure.add_traces([area, line], rows=1, cols=column)
         figure.update_xaxes(title=f"{title} index, by step", row=1, col=column)
     figure.update_yaxes(range=[-0.02, 1.02])
     figure.update_yaxes(title="Share of the variance", col=1)

@@ -8,9 +8,9 @@ import plotly.graph_objects as go
 from failprob._typing import Array
 from failprob.inputs import Inputs
 from failprob.reliability import Estimate, ReliabilityResult
-from failprob.report._index_figures import bar_chart
-from failprob.report._style import GREY, color, label, styled
-from failprob.report._wording import ranked
+from failprob.report._index_figures import add_bars, bar_chart
+from failprob.report._style import GREY, band, color, label, styled
+from failprob.report.wording import ranked
 
 _MAX_BARS = 20
 _GRID = 140
@@ -37,19 +37,12 @@ def convergence_figure(result: ReliabilityResult) -> go.Figure:
     else:
         figure.update_yaxes(tickformat=".2~e")
     figure.update_yaxes(minorloglabels="complete")
-    # A log axis has no zero: an interval that reaches it runs off the foot of the plot.
+    # A log axis has no zero: an interval that reaches it goes past the bottom of the plot.
     low = np.maximum(low, 10 ** (span[0] - 1))
     known = np.isfinite(high)
     if known.sum() > 1:
-        figure.add_scatter(
-            x=np.concatenate([runs[known], runs[known][::-1]]),
-            y=np.concatenate([high[known], low[known][::-1]]),
-            name="95 % interval",
-            mode="none",
-            fill="toself",
-            fillcolor=color(0, 0.18),
-            hoverinfo="skip",
-        )
+        area = band(runs[known], low[known], high[known], color(0, 0.18), name="95 % interval")
+        figure.add_trace(area)
     hover = "%{x} runs: %{y:.3e}<extra></extra>"
     if earlier:
         mode = "lines+markers" if len(runs) < 80 else "lines"
@@ -87,17 +80,11 @@ def _log_span(values: Array, final: Array) -> list[float]:
 
 def importance_figure(shares: dict[str, float]) -> go.Figure:
     """Plot the largest shares in failure."""
-    names, values = zip(*ranked(shares)[:_MAX_BARS], strict=True)
+    largest = dict(ranked(shares)[:_MAX_BARS])
     more = f" (the largest {_MAX_BARS} of {len(shares)})" if len(shares) > _MAX_BARS else ""
-    figure = bar_chart(names, f"Share in failure{more}")
-    figure.update_layout(height=120 + 30 * len(names), xaxis_tickformat=".0%")
-    return figure.add_bar(
-        x=values,
-        y=[label(name) for name in names],
-        orientation="h",
-        marker_color=color(0),
-        hovertemplate="%{y}: %{x:.1%}<extra></extra>",
-    )
+    figure = bar_chart(list(largest), f"Share in failure{more}")
+    figure.update_layout(height=120 + 30 * len(largest), xaxis_tickformat=".0%")
+    return add_bars(figure, largest, 0, hovertemplate="%{y}: %{x:.1%}<extra></extra>")
 
 
 def limit_state_figure(

@@ -1,4 +1,4 @@
-"""The part of a report that shows sensitivity indices."""
+"""The report of `failprob sensitivity`, and its sections, which a study's report also uses."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,13 +7,21 @@ import numpy as np
 import plotly.graph_objects as go
 
 from failprob.report import html
-from failprob.report._index_figures import bar_chart, indices_through_time, sensitivity_indices
-from failprob.report._style import color, label
-from failprob.report._surrogate_figures import draw_curves
-from failprob.report._wording import TITLES, estimator_lines, index_table, meaning
+from failprob.report._index_figures import (
+    add_bars,
+    bar_chart,
+    indices_through_time,
+    sensitivity_indices,
+)
+from failprob.report._surrogate_figures import MAX_CURVES, draw_curves
+from failprob.report.wording import TITLES, estimator_lines, index_table, meaning
 from failprob.sensitivity import MainEffect, Output, SensitivityResult, kinds_of, outputs_of
 
-_MAX_CURVES = 12
+
+def sensitivity_report(result: SensitivityResult, source: str) -> str:
+    subtitle = "Sensitivity from existing runs, for inputs distributed as they are in the table"
+    blocks = [html.warning_list(result.warnings), *sensitivity_blocks(result)]
+    return html.page(source, subtitle, blocks)
 
 
 def sensitivity_blocks(result: SensitivityResult) -> list[html.Html]:
@@ -52,16 +60,8 @@ def _sections(result: SensitivityResult, output: Output) -> Iterator[html.Html]:
 
 
 def _shares(title: str, values: dict[str, Any], intervals: dict[str, Any]) -> go.Figure:
-    x, (low, high) = np.array(list(values.values())), np.array(list(intervals.values())).T
     plot = bar_chart(sorted(values, key=lambda name: -values[name]), f"{title} (the sum is 1)")
-    return plot.add_bar(
-        x=x,
-        y=[label(name) for name in values],
-        orientation="h",
-        marker_color=color(2),
-        error_x={"array": high - x, "arrayminus": x - low, "color": "#1f2933", "thickness": 1},
-        hovertemplate="%{y}: %{x:.3f}<extra></extra>",
-    )
+    return add_bars(plot, values, 2, intervals, hovertemplate="%{y}: %{x:.3f}<extra></extra>")
 
 
 def _main_effects(
@@ -71,7 +71,7 @@ def _main_effects(
         picked = curves if output.where is None else curves[output.where]
         return picked if output.steps is None else picked[-1]
 
-    largest = sorted(effects, key=lambda name: -np.ravel(first[name])[-1])[:_MAX_CURVES]
+    largest = sorted(effects, key=lambda name: -np.ravel(first[name])[-1])[:MAX_CURVES]
     curves = {
         name: MainEffect(each.x, last(each.mean), last(each.lower), last(each.upper))
         for name, each in effects.items()
@@ -80,8 +80,6 @@ def _main_effects(
     when = "" if output.steps is None else " at its last step"
     return html.section(
         f"Main effects on {output.name}{when}",
-        html.paragraph(
-            "The expected response with one input fixed, and its 95 % band from the GP."
-        ),
+        html.paragraph("The expected response with one input fixed, and the GP's 95 % band."),
         html.figure(draw_curves(curves, output.name, mode="tiled")),
     )

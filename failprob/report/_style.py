@@ -3,7 +3,10 @@
 import html
 from typing import Any
 
+import numpy as np
 import plotly.graph_objects as go
+
+from failprob._typing import Array
 
 COLORS = (
     *("#2563a8", "#e07b22", "#2e9470", "#c8404a", "#7b5bb5"),
@@ -33,7 +36,7 @@ _TEMPLATE = {
 
 
 def styled(figure: go.Figure | None = None, **layout: Any) -> go.Figure:
-    """Return `figure`, or a new one, in the house style."""
+    """Return `figure`, or a new one, in the shared style."""
     figure = go.Figure() if figure is None else figure
     figure.layout.template = _TEMPLATE
     return figure.update_layout(**layout)
@@ -61,3 +64,9 @@ def scene(x: str, y: str, z: str) -> dict[str, Any]:
         "margin": dict.fromkeys("lrtb", 0),
         "scene": {**axes, "aspectmode": "cube", "camera": camera},
     }
+
+
+def band(x: Array, low: Array, high: Array, shade: str, **options: Any) -> go.Scatter:
+    """Return the filled area between two curves."""
+    outline = {"x": np.r_[x, x[::-1]], "y": np.r_[high, low[::-1]], "mode": "none"}
+    return go.Scatter(**outline, fill="toself", fillcolor=shade, hoverinfo="skip", **options)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import plotly.graph_objects as go
@@ -13,14 +13,15 @@ from failprob._errors import InputError, suggest
 from failprob._typing import Array
 from failprob.estimators import GPRegressor
 from failprob.io import ResponseSurface, as_surface
-from failprob.report._style import GREY, color, label, scene, styled
+from failprob.report._style import GREY, band, color, label, scene, styled
 from failprob.sensitivity import MainEffect
 from failprob.toolkit import main_effects_of
 
 Mode = Literal["multiple", "single", "tiled"]
 Runs = tuple[Mapping[str, Array], Array]
 
-_MODES = ("multiple", "single", "tiled")
+MAX_CURVES = 12
+_MODES = get_args(Mode)
 _GRID = 40
 
 
@@ -106,9 +107,7 @@ def _traces(
         points = {"x": place(runs[0][name]), "y": runs[1]}
         traces.append(go.Scatter(**points, mode="markers", marker=marker, **group))
     if curve.lower is not None and curve.upper is not None:
-        outline = {"x": np.r_[x, x[::-1]], "y": np.r_[curve.upper, curve.lower[::-1]]}
-        band = {"fill": "toself", "fillcolor": color(index, 0.18), "hoverinfo": "skip"}
-        traces.append(go.Scatter(**outline, mode="none", **band, **group))
+        traces.append(band(x, curve.lower, curve.upper, color(index, 0.18), **group))
     line = {"color": color(index), "width": 2.5}
     group["showlegend"] = True
     return [*traces, go.Scatter(x=x, y=curve.mean, mode="lines", line=line, **group)]

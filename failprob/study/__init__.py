@@ -1,10 +1,10 @@
 """Study files: read them (spec), run them (run) by a method (methods), log them (tracking)."""
 
 from failprob.study.methods._sensitivity import metrics as sensitivity_metrics
-from failprob.study.run._ask import POINTS, with_hand_model, write_points
+from failprob.study.run._ask import POINTS_FILE, with_hand_model, write_points
 from failprob.study.run._check import Checked, check_plan
-from failprob.study.run._execute import Finished, execute, run_study
-from failprob.study.run._folder import CASES, REPORT, default_folder
+from failprob.study.run._execute import Finished, run_plan, run_study
+from failprob.study.run._folder import default_folder
 from failprob.study.run._problem import StudyRun
 from failprob.study.run._runner import RunOptions, Watcher
 from failprob.study.run._tell import tell_results
@@ -16,7 +16,7 @@ from failprob.study.tracking import track
 from failprob.study.tracking._store import (
     DATABASE,
     LOCAL_STORE,
-    QUIET,
+    MLFLOW_QUIET,
     Record,
     Tracked,
     local_uri,

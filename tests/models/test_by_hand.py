@@ -84,7 +84,7 @@ def test_the_written_table_is_not_replaced_while_it_holds_untold_results(bench, 
     assert lines[:2] == ["run,x,y", f"1,{points[0]['x']!r},"]
     table.write_text("\n".join([lines[0], lines[1] + "0.5", *lines[2:]]))
     status, answer = bench.cli("ask", study)
-    assert (status, "not been told" in answer["error"]) == (2, True)
+    assert (status, "not stored yet" in answer["error"]) == (2, True)
     _, told = bench.cli("tell", study, table)
     assert (told["n_stored"], told["n_blank"]) == (1, 99)
     assert bench.cli("ask", study)[1]["points"] == points[1:]

@@ -1,3 +1,4 @@
+import base64
 import json
 import re
 import shutil
@@ -13,8 +14,8 @@ import pytest
 from scipy.stats import norm
 
 from failprob import FailprobWarning, run_study
-from failprob.study.run._execute import execute
-from failprob.study.run._problem import Watched
+from failprob.study.run._execute import run_plan
+from failprob.study.run._problem import RecordedMargin
 from failprob.study.run._report import study_report
 from failprob.study.run._runner import RunOptions
 from failprob.study.spec._plan import load_plan
@@ -219,7 +220,7 @@ def test_a_name_that_the_terminal_cannot_spell_does_not_stop_a_command(rod, monk
 
 
 def test_the_points_kept_for_the_report_are_an_even_share_of_all():
-    g = Watched(lambda X: -X[:, 0])
+    g = RecordedMargin(lambda X: -X[:, 0])
     for batch in np.split(np.arange(30_000.0), [1, 4, 4100, 4101, 21_003]):
         g(batch[:, None])
     X, y = g.seen()
@@ -252,12 +253,12 @@ def test_a_bad_case_stops_a_sweep_before_any_run(rod, cli):
 
 def test_the_report_finds_the_shares_on_the_surrogate_if_the_result_has_none(rod):
     plan = load_plan(rod(("form", "rsm")))
-    [run] = execute(plan, None, RunOptions(track=False)).runs
+    [run] = run_plan(plan, None, RunOptions(track=False)).runs
     bare = replace(run.outcome, result=replace(run.outcome.result, importance=None))
-    shares = re.search(
-        r'"x":\[([\d.]+),([\d.]+)\],"y":\["R","S"\]', study_report(replace(run, outcome=bare))
-    )
-    assert list(map(float, shares.groups())) == pytest.approx([0.64, 0.36], abs=0.05)
+    report = study_report(replace(run, outcome=bare))
+    bars = json.loads(re.search(r'"x":(\{[^{}]*\}),"y":\["R","S"\]', report)[1])
+    shares = np.frombuffer(base64.b64decode(bars["bdata"]), bars["dtype"])
+    assert shares == pytest.approx([0.64, 0.36], abs=0.05)
 
 
 def test_run_study_returns_results(rod):

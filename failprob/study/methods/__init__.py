@@ -10,7 +10,9 @@ from pydantic import BaseModel, ConfigDict
 
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs
+from failprob.models import System
 from failprob.reliability import Estimate
+from failprob.study.spec._schema import Keys
 
 # Which module's METHODS holds each name, so that a run imports only its own method.
 HOMES = {
@@ -24,18 +26,8 @@ HOMES = {
 Metrics = Sequence[tuple[int, Mapping[str, float | None]]]
 
 
-class Settings(BaseModel):
+class Settings(Keys):
     """The keys of `analysis` other than `method`. They must dump to JSON and read back."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-
-@dataclass(frozen=True)
-class Modes:
-    """A margin split into failure modes: failure is where all modes of one cut set are <= 0."""
-
-    g: Function  # (n, d) -> (n, n_modes)
-    cut_sets: Sequence[Sequence[int]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +43,7 @@ class Problem:
     g: Function
     responses: tuple[str, ...] = ()
     quantities: Callable[[Sequence[str]], Function]
-    modes: Callable[[], Modes | None]
+    modes: Callable[[], System | None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,7 +58,7 @@ class Context:
 
 @dataclass(frozen=True, kw_only=True)
 class Outcome:
-    """What a method hands back. Only `result` is required."""
+    """What a method returns. Only `result` is required."""
 
     result: Any  # a frozen dataclass with to_dict(), n_evaluations and warnings
     details: Mapping[str, Any] = field(default_factory=dict)  # further keys of result.json

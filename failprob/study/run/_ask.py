@@ -14,7 +14,7 @@ from failprob.io import read_table, write_table
 from failprob.models import Chain, Formula, HandJob, Job, RunsNeeded, is_condition, names_in
 from failprob.study.spec._load import Study
 
-POINTS = "points.csv"
+POINTS_FILE = "points.csv"
 
 
 def with_hand_model(study: Study) -> Study:
@@ -59,14 +59,14 @@ def write_points(needed: RunsNeeded, path: Path) -> list[dict[str, Any]]:
     job = needed.job
     rows = [{id_column(job): run.id, **flat_inputs(job, run.inputs)} for run in needed.entries]
     if path.exists():
-        _require_spent(needed, path)
+        _require_replaceable(needed, path)
     blanks = [None] * len(job.outputs)
     write_table(path, [*rows[0], *job.outputs], [[*row.values(), *blanks] for row in rows])
     return rows
 
 
-def _require_spent(needed: RunsNeeded, path: Path) -> None:
-    """Refuse to replace a file that is not ours, or that holds results not yet told."""
+def _require_replaceable(needed: RunsNeeded, path: Path) -> None:
+    """Refuse to replace a file that failprob did not write, or whose results are not stored."""
     try:
         table = read_table(path)
         numbers = table.numbers([id_column(needed.job)], allow_missing=True)[:, 0]
@@ -79,6 +79,6 @@ def _require_spent(needed: RunsNeeded, path: Path) -> None:
     for name in set(table.names) - given:
         if any(cell and n in waiting for n, cell in zip(numbers, table.text(name), strict=True)):
             raise InputError(
-                f"{path} holds results that have not been told. Give it to 'failprob tell' first, "
+                f"{path} holds results that are not stored yet. Give it to 'failprob tell' first, "
                 "or give another --table."
             )

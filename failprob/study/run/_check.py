@@ -8,7 +8,7 @@ from typing import Any
 from failprob._errors import ModelError
 from failprob.models import HandJob, describe_point, formula_value
 from failprob.study.methods import Context
-from failprob.study.run._problem import open_model, pose
+from failprob.study.run._problem import build_problem, open_model
 from failprob.study.spec._load import Study, names_used
 from failprob.study.spec._plan import Sweep
 
@@ -27,7 +27,7 @@ class Checked:
 def check_plan(plan: Study | Sweep) -> Checked:
     studies = [case.study for case in plan.cases] if isinstance(plan, Sweep) else [plan]
     for study in studies:
-        refuse_unfit(study)
+        check_method(study)
     study = studies[0]
     if any(isinstance(job, HandJob) for job in study.chain.jobs):
         skipped = "The model was not run, because it has a step that is run by hand."
@@ -44,11 +44,11 @@ def check_plan(plan: Study | Sweep) -> Checked:
     return Checked(study, len(studies), values, margin, tuple(warnings))
 
 
-def refuse_unfit(study: Study) -> None:
-    """Let the method refuse the problem, with no solver run."""
+def check_method(study: Study) -> None:
+    """Raise InputError if the method cannot solve the problem. No solver is run."""
     execution = study.spec.execution.model_copy(update={"scheduler": None, "jobs": 1})
     with open_model(study.chain, execution, None) as model:
-        pose(study, model, Context(seed=study.seed, study_dir=study.study_dir))
+        build_problem(study, model, Context(seed=study.seed, study_dir=study.study_dir))
 
 
 def _margin(study: Study, values: dict[str, Any]) -> float:

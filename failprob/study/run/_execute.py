@@ -1,20 +1,19 @@
-"""Carry out a plan: run its studies, then log them."""
+"""Run a study or a sweep, then log it. `run_study` does this from Python."""
 
 import os
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 from failprob._errors import FailprobWarning, InputError, ModelError
 from failprob._results import jsonable
 from failprob.io import write_table
-from failprob.study.run._check import refuse_unfit
+from failprob.study.run._check import check_method
 from failprob.study.run._folder import (
     CASES,
-    RESULT,
+    REPORT,
     claim,
     default_folder,
     folder_name,
@@ -22,12 +21,12 @@ from failprob.study.run._folder import (
     save_result,
 )
 from failprob.study.run._problem import StudyRun
-from failprob.study.run._records import run_record
+from failprob.study.run._records import run_record, sweep_record
 from failprob.study.run._runner import RunOptions, Watcher, run_one
 from failprob.study.spec._load import Study
 from failprob.study.spec._plan import Case, Sweep, load_plan
 from failprob.study.tracking import track
-from failprob.study.tracking._store import Record, Tracked
+from failprob.study.tracking._store import Tracked
 
 
 @dataclass(frozen=True)
@@ -40,12 +39,17 @@ class Finished:
     folder: Path
     tracked: Tracked
 
+    def main_file(self) -> Path:
+        """Return the report, a sweep's table of cases, or else the folder."""
+        files = (self.folder / name for name in (REPORT, CASES))
+        return next(filter(Path.exists, files), self.folder)
 
-def execute(plan: Study | Sweep, out: Path | None, options: RunOptions) -> Finished:
+
+def run_plan(plan: Study | Sweep, out: Path | None, options: RunOptions) -> Finished:
     folder = out or default_folder(plan)
     for case in plan.cases if isinstance(plan, Sweep) else ():
-        refuse_unfit(case.study)
-    # The folder stays ours until MLflow has copied its files.
+        check_method(case.study)
+    # The folder stays locked until MLflow has copied its files.
     with claim(folder, plan):
         if isinstance(plan, Sweep):
             runs = tuple(_run_case(plan, case, folder, options) for case in plan.cases)
@@ -53,19 +57,15 @@ def execute(plan: Study | Sweep, out: Path | None, options: RunOptions) -> Finis
         else:
             runs = (run_one(plan, folder, options),)
             record = runs[0].record
-        tracked = _track(plan, runs, folder, options)
+        tracked = Tracked(None)
+        if options.track:
+            options.watcher.status("logging to MLflow")
+            logged = (
+                sweep_record(plan, runs, folder) if isinstance(plan, Sweep) else run_record(runs[0])
+            )
+            tracked = track(plan.name, logged)
     record = record | {"warnings": [*record["warnings"], *tracked.warnings]}
     return Finished(plan, runs, record, folder, tracked)
-
-
-def _track(
-    plan: Study | Sweep, runs: Sequence[StudyRun], folder: Path, options: RunOptions
-) -> Tracked:
-    if not options.track:
-        return Tracked(None)
-    options.watcher.status("logging to MLflow")
-    record = _sweep_record(plan, runs, folder) if isinstance(plan, Sweep) else run_record(runs[0])
-    return track(plan.name, record)
 
 
 def _run_case(sweep: Sweep, case: Case, folder: Path, options: RunOptions) -> StudyRun:
@@ -90,8 +90,7 @@ def _save_sweep(
     record = result_record(
         {"name": sweep.name, "cases": cases, "n_evaluations": total, "warnings": warnings}
     )
-    if moved := save_result(folder, record, None):
-        options.watcher.note(f"{folder} held a different result, which is now in {moved}.")
+    save_result(folder, record, None, options.watcher.note)
     rows = [_row(case) for case in cases]
     names = list(dict.fromkeys(name for row in rows for name in row))
     write_table(folder / CASES, names, [[row.get(name) for name in names] for row in rows])
@@ -109,21 +108,6 @@ def _row(case: dict[str, Any]) -> dict[str, Any]:
         indices = (case.get(kind) or {}).items()
         row |= {f"{kind}.{name}": value for name, value in indices if isinstance(value, float)}
     return row | {"n_evaluations": case["n_evaluations"]}
-
-
-def _sweep_record(sweep: Sweep, runs: Sequence[StudyRun], folder: Path) -> Record:
-    summary = {"n_evaluations": sum(run.record["n_evaluations"] for run in runs)}
-    if found := [run.record["pf"] for run in runs if run.record.get("pf") is not None]:
-        summary |= {"pf_median": median(found), "pf_min": min(found), "pf_max": max(found)}
-    return Record(
-        name=f"sweep of {', '.join(sweep.axes)}",
-        params={"sweep": sweep.axes},
-        metrics=[(0, summary)],
-        files=[folder / RESULT, folder / CASES],
-        started=runs[0].started,
-        ended=runs[-1].ended,
-        children=[run_record(run, case.label) for case, run in zip(sweep.cases, runs, strict=True)],
-    )
 
 
 def run_study(
@@ -171,7 +155,7 @@ def run_study(
     plan = load_plan(path, jsonable(overrides), seed=jsonable(seed))
     watcher = _Notes()
     options = RunOptions(watcher=watcher, track=track, client=client)
-    finished = execute(plan, None if out is None else Path(out), options)
+    finished = run_plan(plan, None if out is None else Path(out), options)
     for message in (*watcher.notes, *finished.tracked.warnings):
         warnings.warn(message, FailprobWarning, stacklevel=2)
     results = [run.outcome.result for run in finished.runs]

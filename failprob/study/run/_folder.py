@@ -3,7 +3,7 @@
 import hashlib
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
@@ -84,8 +84,10 @@ def result_record(values: Mapping[str, Any]) -> dict[str, Any]:
     return {"format": "failprob-result", "version": RESULT_VERSION, **values}
 
 
-def save_result(folder: Path, record: Mapping[str, Any], resolved: str | None) -> Path | None:
-    """Write the result and its study. If a different result is there, return where it went."""
+def save_result(
+    folder: Path, record: dict, resolved: str | None, note: Callable[[str], None]
+) -> None:
+    """Write the result and its study. A different result that is there is moved, with a note."""
     text = json.dumps(record, indent=2, allow_nan=False) + "\n"
     earlier = folder / RESULT
     moved = None
@@ -93,11 +95,12 @@ def save_result(folder: Path, record: Mapping[str, Any], resolved: str | None) -
         places = (folder / "earlier" / str(number) for number in count(1))
         moved = next(place for place in places if not (place / RESULT).exists())
         moved.mkdir(parents=True, exist_ok=True)
-        # The result goes last, so that an interrupted move is taken up again.
+        # The result goes last, so that an interrupted move continues next time.
         for name in _FILES:
             if (folder / name).exists():
                 (folder / name).replace(moved / name)
     if resolved is not None:
         atomic_write(folder / STUDY, resolved)
     atomic_write(folder / RESULT, text)
-    return moved
+    if moved:
+        note(f"{folder} held a different result, which is now in {moved}.")

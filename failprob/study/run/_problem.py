@@ -1,6 +1,6 @@
 """Give a study's model its journal and workers, and pass it to the method."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,17 +21,17 @@ from failprob.models import (
     count_workers,
     disconnect,
 )
-from failprob.study.methods import Context, Modes, Outcome, Problem
+from failprob.study.methods import Context, Outcome, Problem
 from failprob.study.spec._key_errors import at
 from failprob.study.spec._load import Study
 from failprob.study.spec._schema import ExecutionSpec
 
 JOURNAL, RUN_FOLDERS = "journal.sqlite", "runs"
-MAX_SEEN = 4000
+MAX_RECORDED = 4000
 
 
-class Watched:
-    """The margin, with an even share of its points kept for the report. Its attributes show."""
+class RecordedMargin:
+    """The margin, with evenly spaced runs kept for the report. It has g's attributes."""
 
     def __init__(self, g: Function) -> None:
         self._g = g
@@ -44,7 +44,7 @@ class Watched:
         rows = slice(-self._n_runs % self._stride, None, self._stride)
         self._kept.append(np.column_stack([X[rows], y[rows]]))
         self._n_runs += len(X)
-        while self._n_runs > MAX_SEEN * self._stride:
+        while self._n_runs > MAX_RECORDED * self._stride:
             self._kept = [np.concatenate(self._kept)[::2]]
             self._stride *= 2
         return y
@@ -54,7 +54,7 @@ class Watched:
             raise AttributeError(name)
         return getattr(self._g, name)
 
-    def __deepcopy__(self, memo: dict) -> "Watched":
+    def __deepcopy__(self, memo: dict) -> "RecordedMargin":
         return self  # scikit-learn's clone would otherwise split the record and the journal.
 
     def seen(self) -> tuple[Array, Array] | None:
@@ -98,23 +98,19 @@ def open_model(
         yield Model(chain, runner)
 
 
-def pose(study: Study, model: Model, context: Context) -> Problem:
-    """Return the problem, once the method has agreed that it can take it."""
-
-    def quantities(names: Sequence[str]) -> Function:
-        return model.response(list(names))
-
-    def modes() -> Modes | None:
-        system = None if study.responses else model.system(study.failure)
-        return None if system is None else Modes(system.g, system.cut_sets)
-
+def build_problem(study: Study, model: Model, context: Context) -> Problem:
+    """Return the problem, after the method has checked that it can solve it."""
     g: Function
     if not study.responses:
-        g = Watched(model.limit_state(study.failure))
+        g = RecordedMargin(model.limit_state(study.failure))
     else:
-        g = quantities(study.responses) if study.spec.model else _no_model
+        g = model.response(study.responses) if study.spec.model else _no_model
     problem = Problem(
-        inputs=study.inputs, g=g, responses=study.responses, quantities=quantities, modes=modes
+        inputs=study.inputs,
+        g=g,
+        responses=study.responses,
+        quantities=model.response,
+        modes=lambda: None if study.responses else model.system(study.failure),
     )
     if study.method.check:
         with study.source.placing_errors(), at("analysis"):

@@ -1,11 +1,15 @@
-"""What MLflow is told about a finished run."""
+"""What is logged to MLflow about a finished study or sweep."""
 
+from collections.abc import Sequence
+from pathlib import Path
+from statistics import median
 from typing import Any
 
 from failprob.reliability import ReliabilityResult
 from failprob.study.methods import Metrics
-from failprob.study.run._folder import REPORT, RESULT, RUNS, STUDY
+from failprob.study.run._folder import CASES, REPORT, RESULT, RUNS, STUDY
 from failprob.study.run._problem import StudyRun
+from failprob.study.spec._plan import Sweep
 from failprob.study.tracking._store import Record
 
 _PARAMS = ("seed", "constants", "correlation", "failure", "response", "analysis", "execution")
@@ -54,3 +58,18 @@ def _metrics(result: Any) -> Metrics:
 def _estimate(estimate: Any) -> dict[str, float | None]:
     low, high = estimate.pf_interval or (None, None)
     return {"pf": estimate.pf, "pf_lower": low, "pf_upper": high}
+
+
+def sweep_record(sweep: Sweep, runs: Sequence[StudyRun], folder: Path) -> Record:
+    summary = {"n_evaluations": sum(run.record["n_evaluations"] for run in runs)}
+    if found := [run.record["pf"] for run in runs if run.record.get("pf") is not None]:
+        summary |= {"pf_median": median(found), "pf_min": min(found), "pf_max": max(found)}
+    return Record(
+        name=f"sweep of {', '.join(sweep.axes)}",
+        params={"sweep": sweep.axes},
+        metrics=[(0, summary)],
+        files=[folder / RESULT, folder / CASES],
+        started=runs[0].started,
+        ended=runs[-1].ended,
+        children=[run_record(run, case.label) for case, run in zip(sweep.cases, runs, strict=True)],
+    )

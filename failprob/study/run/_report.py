@@ -10,13 +10,12 @@ from failprob.models import Formula, formula_value
 from failprob.reliability import ReliabilityResult
 from failprob.report import (
     convergence_figure,
-    headline,
     html,
     importance_figure,
-    interval_scope,
     limit_state_figure,
     predicted_vs_observed,
     sensitivity_blocks,
+    wording,
 )
 from failprob.sensitivity import failure_importance
 from failprob.study.run._problem import StudyRun
@@ -30,26 +29,19 @@ def study_report(run: StudyRun) -> str:
         blocks = list(_reliability(run, result))
     else:
         question = f"Sensitivity of {', '.join(study.responses) or study.failure}"
-        blocks = [
-            html.warning_list(result.warnings),
-            *sensitivity_blocks(result),
-            *_validation(run),
-        ]
-    blocks += [
-        _inputs(study, result),
-        html.section("The study as run", html.code(study.resolved_text())),
-    ]
-    return html.page(
-        study.name, f"{question}, by {study.method.name} with seed {study.seed}", blocks
-    )
+        blocks = [html.warning_list(result.warnings), *sensitivity_blocks(result)]
+    resolved = html.section("The study as run", html.code(study.resolved_text()))
+    blocks += [*_validation(run), _inputs(study, result), resolved]
+    subtitle = f"{question}, by {study.method.name} with seed {study.seed}"
+    return html.page(study.name, subtitle, blocks)
 
 
 def _reliability(run: StudyRun, result: ReliabilityResult) -> Iterator[html.Html]:
-    yield html.facts(headline(result))
+    yield html.facts(wording.headline(result))
     yield html.warning_list(result.warnings)
     yield html.section(
         "The estimate against solver runs",
-        html.paragraph(interval_scope(result)),
+        html.paragraph(wording.interval_scope(result)),
         html.figure(convergence_figure(result)),
     )
     shares = result.importance or _importance_on_surrogate(run)
@@ -60,7 +52,6 @@ def _reliability(run: StudyRun, result: ReliabilityResult) -> Iterator[html.Html
         else html.paragraph("This run did not find enough failures to tell."),
     )
     yield from _limit_state(run, result)
-    yield from _validation(run)
 
 
 def _importance_on_surrogate(run: StudyRun) -> dict[str, Any] | None:

@@ -17,7 +17,7 @@ from failprob.models import Model, RunLog
 from failprob.reliability import Estimate
 from failprob.study.methods import Context, Outcome
 from failprob.study.run._folder import REPORT, RUNS, result_record, save_result
-from failprob.study.run._problem import StudyRun, Watched, open_model, pose
+from failprob.study.run._problem import RecordedMargin, StudyRun, build_problem, open_model
 from failprob.study.run._report import study_report
 from failprob.study.run._surface_error import with_surface_error
 from failprob.study.spec._load import Study
@@ -25,7 +25,7 @@ from failprob.study.tracking._store import reason
 
 
 class Watcher:
-    """Hears how a run is going. This one does nothing with it."""
+    """Receives the progress of a run. This base class ignores it."""
 
     def begin(self, title: str, count_new_runs: Callable[[], int]) -> None: ...
 
@@ -34,7 +34,7 @@ class Watcher:
     def status(self, text: str) -> None: ...
 
     def note(self, text: str) -> None:
-        """Take something that the user must be told, but that does not bear on the result."""
+        """Receive a message for the user that does not affect the result."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,7 +46,7 @@ class RunOptions:
 
 
 def run_one(study: Study, folder: Path, options: RunOptions, title: str = "") -> StudyRun:
-    """Run a study in a claimed folder, taking up the solver runs that are stored there."""
+    """Run a study in a locked folder, reusing the solver runs that are stored there."""
     watcher, started = options.watcher, time.time()
     for note in study.notes:
         watcher.note(note)
@@ -75,7 +75,7 @@ def _analyse(study: Study, model: Model, watcher: Watcher) -> Outcome:
         seed=study.seed, study_dir=study.study_dir, callback=watcher.estimate, status=watcher.status
     )
     with chdir(study.model_dir), _collected_warnings() as collected:
-        problem = pose(study, model, context)
+        problem = build_problem(study, model, context)
         try:
             outcome = study.method.run(problem, study.settings, context)
         except ModelError as error:
@@ -88,7 +88,7 @@ def _analyse(study: Study, model: Model, watcher: Watcher) -> Outcome:
     used = outcome.runs[0] if outcome.runs else None
     n_runs = model.count_runs(outcome.result.n_evaluations, used)
     messages = dict.fromkeys((*outcome.result.warnings, *model.warnings, *collected))
-    seen = problem.g.seen() if isinstance(problem.g, Watched) else None
+    seen = problem.g.seen() if isinstance(problem.g, RecordedMargin) else None
     return dataclasses.replace(
         outcome,
         result=dataclasses.replace(outcome.result, n_evaluations=n_runs, warnings=tuple(messages)),
@@ -98,7 +98,7 @@ def _analyse(study: Study, model: Model, watcher: Watcher) -> Outcome:
 
 @contextmanager
 def _collected_warnings() -> Iterator[list[str]]:
-    """Gather our own warnings for the result, and let all others through."""
+    """Collect our own warnings for the result, and let all others through."""
     collected: list[str] = []
     show = warnings.showwarning
 
@@ -117,8 +117,7 @@ def _collected_warnings() -> Iterator[list[str]]:
 def _save(run: StudyRun, log: RunLog, watcher: Watcher) -> None:
     """Save the result first, so that nothing which follows can lose it."""
     watcher.status("writing the report")
-    if moved := save_result(run.folder, run.record, run.study.resolved_text()):
-        watcher.note(f"{run.folder} held a different result, which is now in {moved}.")
+    save_result(run.folder, run.record, run.study.resolved_text(), watcher.note)
     write_table(run.folder / RUNS, log.names, log.rows())
     if log.truncated:
         watcher.note(f"{RUNS} holds only the first of the {log.n_runs:,} runs.")

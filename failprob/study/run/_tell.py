@@ -23,17 +23,17 @@ _ROUNDING_WITH_NUMBER, _ROUNDING_WITHOUT = 1e-2, 1e-4
 
 
 @dataclass(frozen=True)
-class Told:
+class StoredRows:
     """`counts` has the rows that were stored, failed, extra (not asked for), known and blank."""
 
     counts: Counter[str]
     warnings: list[str]
 
 
-def tell_results(study: Study, folder: Path, table: Table, *, replace: bool = False) -> Told:
-    """Store every row of `table`, or none if one is at fault."""
+def tell_results(study: Study, folder: Path, table: Table, *, replace: bool = False) -> StoredRows:
+    """Store every row of `table`, or none if one has an error."""
     if not study.chain.has_solver:
-        raise InputError(f"{study.name} has no model whose results could be told.")
+        raise InputError(f"{study.name} has no model whose results could be stored.")
     with (
         claim(folder, study),
         open_model(study.chain, study.spec.execution, folder, by_hand=True) as model,
@@ -60,7 +60,7 @@ def tell_results(study: Study, folder: Path, table: Table, *, replace: bool = Fa
             "A failed run is asked for again. To go on without it, set execution.on_failure to "
             "fail or skip."
         )
-    return Told(counts, warnings)
+    return StoredRows(counts, warnings)
 
 
 def _column(study: Study, table: Table, name: str) -> str | None:

@@ -24,7 +24,7 @@ _WANTED = {
 
 
 class PlacedError(InputError):
-    """A fault at `path`, such as ("model", 2, "outputs"). The loader adds file, line and column."""
+    """An error at `path`, such as ("model", 2, "outputs"). The loader adds the file and line."""
 
     def __init__(self, message: str, path: Sequence[str | int] = ()) -> None:
         super().__init__(message)
@@ -53,33 +53,33 @@ def validate(schema: type[Schema], data: Any, also_known: Sequence[str] = ()) ->
     try:
         return schema.model_validate(data)
     except ValidationError as error:
-        faults = error.errors()
-    # A misspelt key is also a missing one, and the misspelling is the better thing to hear of.
-    fault: Any = next((f for f in faults if f["type"] == "extra_forbidden"), None)
-    if fault is None:
-        # A value that may have several types has a fault for each: the deepest is the one meant.
-        first = _in_data(data, faults[0]["loc"])
-        within = [f for f in faults if _in_data(data, f["loc"])[: len(first)] == first]
-        fault = max(within, key=lambda f: len(_in_data(data, f["loc"])))
-    path = _in_data(data, fault["loc"])
-    if fault["type"] == "extra_forbidden":
-        *parent, key = fault["loc"]
+        problems = error.errors()
+    # A misspelt key is also a missing one, and the misspelling is the more useful message.
+    problem: Any = next((p for p in problems if p["type"] == "extra_forbidden"), None)
+    if problem is None:
+        # A value that may have several types has an error for each: the deepest is the one meant.
+        first = _in_data(data, problems[0]["loc"])
+        within = [p for p in problems if _in_data(data, p["loc"])[: len(first)] == first]
+        problem = max(within, key=lambda p: len(_in_data(data, p["loc"])))
+    path = _in_data(data, problem["loc"])
+    if problem["type"] == "extra_forbidden":
+        *parent, key = problem["loc"]
         known = [*(() if parent else also_known), *_keys(schema, parent)]
         raise PlacedError(f"unknown key '{key}'. {suggest(key, known)}", path)
-    alike = [f for f in faults if f["type"] != "missing" and _in_data(data, f["loc"]) == path]
-    raise PlacedError(_message(fault, alike), path)
+    alike = [p for p in problems if p["type"] != "missing" and _in_data(data, p["loc"]) == path]
+    raise PlacedError(_message(problem, alike), path)
 
 
-def _message(fault: Any, alike: Sequence[Any]) -> str:
-    kind, place, given = fault["type"], fault["loc"], fault["input"]
+def _message(problem: Any, alike: Sequence[Any]) -> str:
+    kind, place, given = problem["type"], problem["loc"], problem["input"]
     if kind == "missing":
         is_key = isinstance(place[-1], str)
         return f"the key '{place[-1]}' is missing." if is_key else "the list is too short."
-    if kind not in _WANTED and not fault["msg"].startswith("Input should be "):
-        return fault["msg"].removeprefix("Value error, ").rstrip(".") + (
-            "" if fault["msg"].endswith("?") else "."
+    if kind not in _WANTED and not problem["msg"].startswith("Input should be "):
+        return problem["msg"].removeprefix("Value error, ").rstrip(".") + (
+            "" if problem["msg"].endswith("?") else "."
         )
-    wanted = [_WANTED.get(f["type"], f["msg"].removeprefix("Input should be ")) for f in alike]
+    wanted = [_WANTED.get(p["type"], p["msg"].removeprefix("Input should be ")) for p in alike]
     if "a number" in wanted or "a finite number" in wanted:
         wanted = [text for text in wanted if text != "a whole number"]
     found = "an empty value" if given is None else f"{given!r:.60}"

@@ -90,7 +90,7 @@ def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
         inputs = _inputs(spec)
         chain, model_dir = _chain(spec, study_dir)
         responses = _question(spec, method, chain)
-        _refuse_idle_changes(source, spec, names_used(chain, spec.failure, responses))
+        _refuse_unused_constants(source, spec, names_used(chain, spec.failure, responses))
     return Study(
         source=source,
         spec=spec,
@@ -207,7 +207,7 @@ def names_used(chain: Chain, failure: str | None, responses: Sequence[str]) -> s
     return {*asked, *(name for step in chain.steps for name in step.inputs)}
 
 
-def _refuse_idle_changes(source: Source, spec: StudyFile, used: set[str]) -> None:
+def _refuse_unused_constants(source: Source, spec: StudyFile, used: set[str]) -> None:
     """A misspelt constant in --set or a sweep would otherwise leave the real one as it was."""
     for name in spec.constants:
         if name not in used and source.origin(("constants", name)):

@@ -57,14 +57,10 @@ def load_plan(
 
 
 def load_study(
-    path: str | os.PathLike[str],
-    overrides: Mapping[str, Any] | None = None,
-    *,
-    seed: int | None = None,
-    jobs: int | None = None,
+    path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None, **flags: Any
 ) -> Study:
-    """Read and check a study file that must hold a single study."""
-    plan = load_plan(path, overrides, seed=seed, jobs=jobs)
+    """As `load_plan`, for a file that must hold a single study."""
+    plan = load_plan(path, overrides, **flags)
     if isinstance(plan, Sweep):
         raise InputError(f"{path}: this command takes no sweep. Add --set sweep=null.")
     return plan

@@ -43,11 +43,13 @@ SomeNames = Annotated[Names, Field(min_length=1)]
 Argument = Annotated[Text, BeforeValidator(_as_text)]
 
 
-class _Keys(BaseModel):
+class Keys(BaseModel):
+    """A block of a study file. An unknown key is an error."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-class ExecutionSpec(_Keys):
+class ExecutionSpec(Keys):
     """Where and how solver runs happen. None of it changes what a run returns."""
 
     jobs: Annotated[int, BeforeValidator(_jobs), Field(ge=-1, le=MAX_JOBS)] | None = None
@@ -57,7 +59,7 @@ class ExecutionSpec(_Keys):
     keep_folders: bool = False
 
 
-class PythonSpec(_Keys):
+class PythonSpec(Keys):
     python: Text
     inputs: Names | None = None
     outputs: SomeNames
@@ -65,7 +67,7 @@ class PythonSpec(_Keys):
     files: Names = []
 
 
-class OutputSpec(_Keys):
+class OutputSpec(Keys):
     file: Text | None = None
     regex: str | None = None
     key: Argument | None = Field(None, alias="json")
@@ -73,7 +75,7 @@ class OutputSpec(_Keys):
     pick: Literal["last", "first", "all"] = "last"
 
 
-class CommandSpec(_Keys):
+class CommandSpec(Keys):
     command: Annotated[list[Argument], BeforeValidator(_argument_list), Field(min_length=1)]
     templates: dict[Text, Text] = {}
     files: Names = []
@@ -81,16 +83,36 @@ class CommandSpec(_Keys):
     timeout: float | None = Field(None, gt=0, le=1e9)
 
 
-class HandSpec(_Keys):
+class FormatSpec(Keys):
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = Field(default=None, coerce_numbers_to_str=True)
+    skip_rows: int = 0
+    header: bool | None = None
+    units_row: bool = False
+    names: tuple[str, ...] = ()
+
+
+class SurrogateSpec(Keys):
+    surrogate: Text
+    inputs: dict[str, str] | Names = []
+    outputs: Annotated[Names, Field(max_length=2)] = []
+    response: str | None = None
+    ignore: Names = []
+    model: str = "gp"
+    options: dict[str, Any] = {}
+    format: FormatSpec = FormatSpec()
+
+
+class HandSpec(Keys):
     by_hand: Argument
     inputs: SomeNames
     outputs: SomeNames
 
 
-class StudyFile(BaseModel):
+class StudyFile(Keys):
     """Distributions, steps and a method's settings are checked by the code that owns them."""
-
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     name: str | None = Field(None, min_length=1, max_length=200, coerce_numbers_to_str=True)
     seed: StrictInt = Field(0, ge=0, lt=2**63)

@@ -4,10 +4,9 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
 
 from failprob._errors import InputError, ModelError, suggest
 from failprob._typing import Array
@@ -25,40 +24,14 @@ from failprob.io import (
 )
 from failprob.models import Chain, Vectorized, absolute
 from failprob.study.spec._key_errors import PlacedError, at, validate
-from failprob.study.spec._schema import Names, Text
+from failprob.study.spec._schema import SurrogateSpec
 from failprob.toolkit import KINDS, fit_table, make_estimator, quality_warnings
 
 _TABLE_KEYS = ("response", "ignore", "model", "options", "format")
 
 
-class _Format(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    delimiter: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = Field(default=None, coerce_numbers_to_str=True)
-    skip_rows: int = 0
-    header: bool | None = None
-    units_row: bool = False
-    names: tuple[str, ...] = ()
-
-
-class _Spec(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-
-    surrogate: Text
-    inputs: dict[str, str] | Names = []
-    outputs: Annotated[Names, Field(max_length=2)] = []
-    response: str | None = None
-    ignore: Names = []
-    model: str = "gp"
-    options: dict[str, Any] = {}
-    format: _Format = _Format()
-
-
 def surrogate_step(entry: dict[str, Any], chain: Chain, folder: Path) -> Vectorized:
-    spec = validate(_Spec, entry)
+    spec = validate(SurrogateSpec, entry)
     path = absolute(spec.surrogate, folder)
     with at("surrogate"):
         content = read_bytes(path, MAX_MODEL_BYTES)
@@ -76,7 +49,7 @@ def surrogate_step(entry: dict[str, Any], chain: Chain, folder: Path) -> Vectori
     return Vectorized(f"The surrogate {spec.surrogate}", call, tuple(dict.fromkeys(names)), outputs)
 
 
-def _saved(spec: _Spec, content: bytes) -> tuple[ResponseSurface, list[str]]:
+def _saved(spec: SurrogateSpec, content: bytes) -> tuple[ResponseSurface, list[str]]:
     with at("surrogate"):
         surface = parse_model(content, spec.surrogate)
     for key in _TABLE_KEYS:
@@ -85,7 +58,7 @@ def _saved(spec: _Spec, content: bytes) -> tuple[ResponseSurface, list[str]]:
     return surface, quality_warnings(surface)
 
 
-def _fitted(spec: _Spec, content: bytes) -> tuple[ResponseSurface, list[str]]:
+def _fitted(spec: SurrogateSpec, content: bytes) -> tuple[ResponseSurface, list[str]]:
     with at("options" if spec.model in KINDS else "model"):
         estimator = make_estimator(spec.model, spec.options)
     with at("format"):
@@ -104,7 +77,9 @@ def _fitted(spec: _Spec, content: bytes) -> tuple[ResponseSurface, list[str]]:
         return fit_table(table, roles, estimator)
 
 
-def _renamed(surface: ResponseSurface, spec: _Spec, warnings: list[str]) -> Mapping[str, str]:
+def _renamed(
+    surface: ResponseSurface, spec: SurrogateSpec, warnings: list[str]
+) -> Mapping[str, str]:
     """Match a list of inputs by name, or else by position if no name contradicts that."""
     given, own = spec.inputs, surface.inputs
     if isinstance(given, Mapping):

@@ -1,4 +1,4 @@
-"""Read YAML 1.2 into plain values, within limits, remembering where each one stands."""
+"""Read YAML 1.2 into plain values, within limits, and keep the line and column of each."""
 
 import codecs
 import io

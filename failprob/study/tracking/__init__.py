@@ -1,14 +1,20 @@
-"""Log finished runs to MLflow. A fault here costs a warning, never a result."""
+"""Log finished runs to MLflow. An error here gives a warning, and the result is kept."""
 
 import warnings
 
-from failprob.study.tracking._store import QUIET, Record, Tracked, default_environment, reason
+from failprob.study.tracking._store import (
+    MLFLOW_QUIET,
+    Record,
+    Tracked,
+    default_environment,
+    reason,
+)
 
 
 def track(experiment: str, record: Record) -> Tracked:
     """Log a run, with its children nested under it. Call it after the files are saved."""
     try:
-        with default_environment(QUIET), warnings.catch_warnings():
+        with default_environment(MLFLOW_QUIET), warnings.catch_warnings():
             warnings.simplefilter("ignore")
             from failprob.study.tracking._mlflow import log
 

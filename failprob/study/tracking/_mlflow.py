@@ -168,6 +168,6 @@ def _flatten(values: Mapping[str, Any], prefix: str) -> Iterator[tuple[str, Any]
 
 
 def _key(name: str) -> str:
-    """Return a name that MLflow takes: no brackets, and nothing odd as a path."""
+    """Return a name that MLflow takes: no brackets, and no part that is special in a path."""
     parts = (re.sub(r"[^\w.\- ]|^\.", "_", part) for part in name[:_MAX_KEY].split("/"))
     return "/".join(filter(None, parts))

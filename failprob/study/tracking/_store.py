@@ -10,8 +10,8 @@ from typing import Any
 LOCAL_STORE = Path(".failprob")
 DATABASE = "mlflow.db"
 
-# No usage statistics, no downloads and no chatter, unless the user's environment asks for them.
-QUIET = {
+# No usage statistics, downloads or log messages, unless the user's environment asks for them.
+MLFLOW_QUIET = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_DISABLE_AGENT_HINT": "true",
     "MLFLOW_MODEL_CATALOG_URI": "",

@@ -4,7 +4,7 @@ import numpy as np
 import streamlit as st
 
 from failprob.io import ResponseSurface, outside_range, parse_table
-from failprob.report import number
+from failprob.report import wording
 from failprob.toolkit import predict_table, ranges
 from failprob.ui._app import _widgets as ui
 from failprob.ui._app._state import need_model
@@ -31,7 +31,9 @@ def _at_one_point(surface: ResponseSurface) -> None:
     point = np.array([list(ui.point_inputs(surface, surface.inputs).values())])
     (mean,), (std,) = surface.predict(point, return_std=True)
     name = ui.literal(surface.response)
-    ui.show_facts([(f"Predicted {name}", number(mean, ".6g")), ("Std", number(std, ".3g"))])
+    ui.show_facts(
+        [(f"Predicted {name}", wording.number(mean, ".6g")), ("Std", wording.number(std, ".3g"))]
+    )
     outside = outside_range(surface, point)[0]
     if outside.any():
         ui.show_warnings([f"Extrapolation: the runs span only {ranges(surface, outside)}."])

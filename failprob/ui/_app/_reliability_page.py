@@ -11,7 +11,7 @@ from failprob._errors import InputError
 from failprob._typing import Array
 from failprob.inputs import FAMILIES, marginal_from_spec
 from failprob.reliability import ReliabilityResult
-from failprob.report import number
+from failprob.report import wording
 from failprob.study import run_study, study_text
 from failprob.ui._app import _widgets as ui
 from failprob.ui._app._review_page import MODEL_FILE
@@ -33,7 +33,7 @@ def page() -> None:
         if asked:
             with st.spinner("Sampling the surface"):
                 model.results[text] = _run(model, text)
-        # Looked up by the study's text, so that a result never stands beside other settings.
+        # Looked up by the study's text, so that a result is never shown with other settings.
         if text in model.results:
             _show(model, model.results[text], text)
 
@@ -94,7 +94,9 @@ def _run(model: Model, text: str) -> ReliabilityResult:
 
 def _show(model: Model, result: ReliabilityResult, text: str) -> None:
     st.subheader("Failure probability")
-    ui.show_facts([("Pf", number(result.pf, ".2e")), ("Beta", number(result.beta, ".2f"))])
+    ui.show_facts(
+        [("Pf", wording.number(result.pf, ".2e")), ("Beta", wording.number(result.beta, ".2f"))]
+    )
     if result.pf_interval:
         low, high = result.pf_interval
         errors = "sampling and surrogate" if result.includes_surrogate_error else "sampling"

@@ -86,7 +86,7 @@ def new_upload(label: str, key: str, limit: int = MAX_TABLE_BYTES) -> tuple[str,
 
 
 def kept(widget: Callable[..., Any], label: str, key: str, default: Any, **options: Any) -> Any:
-    """Show a widget whose value outlasts a visit to another page, which Streamlit's do not."""
+    """Show a widget that keeps its value when the page changes, which Streamlit's do not."""
     values = st.session_state.setdefault("kept", {})
     if key not in st.session_state:
         st.session_state[key] = values.get(key, default)
@@ -143,10 +143,10 @@ def scatter_plots(data: Mapping[str, Any], key: str) -> None:
 
 
 def editable(key: str, first: pd.DataFrame, **options: Any) -> pd.DataFrame:
-    """Show a table to edit, whose content outlasts a visit to another page."""
+    """Show a table to edit, which keeps its content when the page changes."""
     values = st.session_state.setdefault("kept", {})
     if key not in st.session_state:
-        # The editor records changes against its starting table, which must therefore stand still.
+        # The editor records changes against its starting table, which must therefore not change.
         values[f"{key} start"] = values.get(key, first)
     options |= {"column_config": _formats(first, "%g")}
     values[key] = st.data_editor(values[f"{key} start"], key=key, hide_index=True, **options)

@@ -13,7 +13,7 @@ from failprob._errors import InputError
 from failprob.ui._cli._terminal import command, terminate_as_interrupt
 
 _ADDRESS = "127.0.0.1"
-# Given as flags, because flags outrank a user's own Streamlit settings.
+# Given as flags, because flags override a user's own Streamlit settings.
 _SETTINGS = {
     "server.address": _ADDRESS,
     "browser.serverAddress": _ADDRESS,
@@ -24,7 +24,7 @@ _SETTINGS = {
     "server.fileWatcherType": "none",
     "server.maxUploadSize": "1000",
     "client.toolbarMode": "minimal",
-    # Its own CSV export would hand a spreadsheet a column called =1+1 as a formula.
+    # Its own CSV export would give a spreadsheet a column called =1+1 as a formula.
     "client.disableDataExport": "true",
     "client.showErrorLinks": "false",
     "runner.magicEnabled": "false",

@@ -9,14 +9,10 @@ from rich.console import Console
 from failprob._atomic import atomic_write
 from failprob._errors import InputError
 from failprob.ui._cli._table_options import prepare, print_table
-from failprob.ui._cli._terminal import Answer, JsonFlag, command, grid, plain
+from failprob.ui._cli._terminal import Answer, JsonFlag, command, grid, option, plain
 
 if TYPE_CHECKING:
     from failprob.io import Bounds, Design
-
-
-def _option(text: str, *flags: str, **rules: Any) -> Any:
-    return typer.Option(*flags, help=text, show_default=False, **rules)
 
 
 @command
@@ -29,40 +25,32 @@ def design(
     ] = None,
     *,
     n_samples: Annotated[
-        int | None, _option("Points. Default: 10 for each variable.", "--n-samples", "-n")
+        int | None, option("Points. Default: 10 for each variable.", "--n-samples", "-n")
     ] = None,
     out: Annotated[
         Path | None,
-        _option("The table; the settings go beside it, in .design.json. Default: standard output."),
+        option("The table; the settings go beside it, in .design.json. Default: standard output."),
     ] = None,
-    augment: Annotated[Path | None, _option("Double the design in this .design.json.")] = None,
-    iterations: Annotated[int | None, _option("Designs to pick the best of. Default: 100.")] = None,
+    augment: Annotated[Path | None, option("Double the design in this .design.json.")] = None,
+    iterations: Annotated[int | None, option("Designs to pick the best of. Default: 100.")] = None,
     reduce_correlation: Annotated[
-        bool | None, _option("Reorder by Iman-Conover. Default: off.")
+        bool | None, option("Reorder by Iman-Conover. Default: off.")
     ] = None,
-    seed: Annotated[int | None, _option("Default: 0.", min=0)] = None,
+    seed: Annotated[int | None, option("Default: 0.", min=0)] = None,
     half_width: Annotated[
-        float | None, _option("A study's variables span u = +-this. Default: 3.")
+        float | None, option("A study's variables span u = +-this. Default: 3.")
     ] = None,
-    delimiter: Annotated[str | None, _option("comma, semicolon, tab, pipe or whitespace.")] = None,
-    force: Annotated[bool, _option("Overwrite existing files.", "--force")] = False,
+    delimiter: Annotated[str | None, option("comma, semicolon, tab, pipe or whitespace.")] = None,
+    force: Annotated[bool, option("Overwrite existing files.", "--force")] = False,
     as_json: JsonFlag = False,
 ) -> Answer:
     """Make a Latin hypercube of points to run, or double one."""
-    from failprob.io import (
-        DESIGN_DEFAULTS,
-        DESIGN_SUFFIX,
-        augmented,
-        delimiter_character,
-        load_design,
-        new_design,
-        write_table,
-    )
+    from failprob import io
 
     given = {"seed": seed, "iterations": iterations, "reduce_correlation": reduce_correlation}
     settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-    delimiter = delimiter and delimiter_character(delimiter)
-    files = [out, out.parent / (out.stem + DESIGN_SUFFIX)] if out else []
+    delimiter = delimiter and io.delimiter_character(delimiter)
+    files = [out, out.parent / (out.stem + io.DESIGN_SUFFIX)] if out else []
     for path in files:
         if path.exists() and not force:
             raise InputError(f"{path} exists. Give another --out, or --force to overwrite it.")
@@ -70,20 +58,18 @@ def design(
     if augment is None:
         bounds = _bounds(variables or [], half_width, warnings)
         n_samples = 10 * len(bounds) if n_samples is None else n_samples
-        made = new_design(bounds, n_samples, **DESIGN_DEFAULTS | settings)
+        made = io.new_design(bounds, n_samples, **io.DESIGN_DEFAULTS | settings)
     elif variables or n_samples is not None or half_width is not None:
         raise InputError("--augment doubles a design, so it takes no variables, size or width.")
     else:
         # The table is what users remember, so its name will do.
-        saved = (
-            augment
-            if augment.suffix == ".json"
-            else augment.parent / (augment.stem + DESIGN_SUFFIX)
+        beside = augment.parent / (augment.stem + io.DESIGN_SUFFIX)
+        made = io.augmented(
+            io.load_design(augment if augment.suffix == ".json" else beside), settings
         )
-        made = augmented(load_design(saved), settings)
     if files:
         prepare(files[0])
-        write_table(files[0], made.names, made.points, delimiter=delimiter)
+        io.write_table(files[0], made.names, made.points, delimiter=delimiter)
         atomic_write(files[1], made.to_json())
 
     def show(console: Console) -> None:

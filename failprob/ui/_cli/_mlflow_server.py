@@ -15,12 +15,12 @@ from typing import IO
 import psutil
 
 from failprob._errors import InputError
-from failprob.study import DATABASE, LOCAL_STORE, QUIET, local_uri, named_uri
+from failprob.study import DATABASE, LOCAL_STORE, MLFLOW_QUIET, local_uri, named_uri
 from failprob.ui._cli._terminal import console, plain
 
 _HOST = "127.0.0.1"
 # These serve language models, and start half a dozen more processes.
-_LEAN = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"}
+_NO_EXTRAS = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", "MLFLOW_ENABLE_AI_GATEWAY": "false"}
 
 
 def serve(port: int, *, browser: bool) -> None:
@@ -66,7 +66,7 @@ def _start(uri: str, port: int, log: IO[bytes]) -> subprocess.Popen:
     arguments += ["--host", _HOST, "--port", str(port), "--workers", "1"]
     arguments += ["--uvicorn-opts", "--log-level warning"]
     # The address goes by the environment: it may hold a password.
-    environment = QUIET | _LEAN | dict(os.environ) | {"MLFLOW_BACKEND_STORE_URI": uri}
+    environment = MLFLOW_QUIET | _NO_EXTRAS | dict(os.environ) | {"MLFLOW_BACKEND_STORE_URI": uri}
     return subprocess.Popen(
         arguments, env=environment, stdin=subprocess.DEVNULL, stdout=log, stderr=log
     )

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,15 +18,21 @@ from failprob.ui._cli._table_options import (
     prepare,
     with_table_format,
 )
-from failprob.ui._cli._terminal import Answer, JsonFlag, NoTrackFlag, command, console, plain
+from failprob.ui._cli._terminal import (
+    Answer,
+    JsonFlag,
+    NoTrackFlag,
+    command,
+    console,
+    option,
+    plain,
+)
 
 if TYPE_CHECKING:
     from failprob.io import Table, TableFormat
     from failprob.sensitivity import SensitivityResult
 
-
-def _columns_option(text: str) -> Any:
-    return typer.Option(help=text, metavar="NAME=COLUMNS", rich_help_panel="Columns")
+_columns_option = partial(option, metavar="NAME=COLUMNS", panel="Columns")
 
 
 @command
@@ -57,6 +64,7 @@ def sensitivity(
     Inputs may be correlated, and rows may repeat. For a time series: --response "T_*".
     """
     from failprob.io import read_table
+    from failprob.report import sensitivity_report
     from failprob.sensitivity import check_estimator
     from failprob.ui._cli._summary import show_indices
 
@@ -70,7 +78,7 @@ def sensitivity(
         result = _analyse(runs, roles, group or [], intermediate or [], options)
     data: dict[str, Any] = result.to_dict() | {"report": str(report), "run_id": None}
     try:
-        atomic_write(report, _page(result, table))
+        atomic_write(report, sensitivity_report(result, table.name))
     except OSError as error:
         data["warnings"].append(f"The report was not written. {error.filename}: {error.strerror}.")
         data["report"] = None
@@ -101,16 +109,16 @@ def _analyse(
 
     responses = assign_roles(table, **roles).responses
 
-    def columns(option: str, entries: list[str]) -> dict[str, tuple[str, ...]]:
+    def columns(flag: str, entries: list[str]) -> dict[str, tuple[str, ...]]:
         found = {}
         for entry in entries:
             name, equals, words = entry.partition("=")
-            if option == "--intermediate" and (table.find(entry) or not equals):
+            if flag == "--intermediate" and (table.find(entry) or not equals):
                 name = words = entry
             if not (name and words):
-                raise InputError(f"{option}: write NAME=COLUMNS, such as loads=F1,F2.")
+                raise InputError(f"{flag}: write NAME=COLUMNS, such as loads=F1,F2.")
             if name in found:
-                raise InputError(f"{option}: '{name}' is given twice.")
+                raise InputError(f"{flag}: '{name}' is given twice.")
             found[name] = assign_roles(table, inputs=[words], responses=responses).inputs
         return found
 
@@ -142,15 +150,6 @@ def _report_path(out: Path | None, table: Path) -> Path:
         raise InputError(f"--out names the HTML report or its folder, not '{report}'.")
     prepare(report, table)
     return report
-
-
-def _page(result: "SensitivityResult", table: Path) -> str:
-    from failprob.report import html, sensitivity_blocks
-
-    subtitle = "Sensitivity from existing runs, for inputs distributed as they are in the table"
-    return html.page(
-        table.name, subtitle, [html.warning_list(result.warnings), *sensitivity_blocks(result)]
-    )
 
 
 def _track(

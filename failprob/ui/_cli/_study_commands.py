@@ -43,7 +43,7 @@ _COUNTS = {
     "stored": "Results stored",
     "extra": "Results stored at points that were not asked for",
     "failed": "Failed runs",
-    "known": "Told before",
+    "known": "Already stored",
     "blank": "Rows with no result yet",
 }
 
@@ -64,26 +64,26 @@ def run(
     """Run a study: a failure probability, or sensitivity indices."""
     from failprob.study import load_plan
 
-    plan = load_plan(study, overrides(assignments), seed=seed, jobs=jobs, scheduler=scheduler)
-    return run_plan(plan, out, track=not no_track)
+    plan = load_plan(study, _overrides(assignments), seed=seed, jobs=jobs, scheduler=scheduler)
+    return _run_with_progress(plan, out, track=not no_track)
 
 
-def overrides(assignments: list[str] | None) -> dict[str, Any]:
+def _overrides(assignments: list[str] | None) -> dict[str, Any]:
     from failprob.study import parse_assignment
 
     return dict(map(parse_assignment, assignments or ()))
 
 
-def run_plan(
+def _run_with_progress(
     plan: "Study | Sweep", out: Path | None, *, track: bool, by_hand: bool = False
 ) -> Answer:
-    from failprob.study import RunOptions, execute
+    from failprob.study import RunOptions, run_plan
     from failprob.ui._cli._summary import Progress, show_finished
 
     try:
         with terminate_as_interrupt(), Progress() as progress:
             options = RunOptions(watcher=progress, track=track, by_hand=by_hand)
-            finished = execute(plan, out, options)
+            finished = run_plan(plan, out, options)
     except KeyboardInterrupt:
         raise KeyboardInterrupt(
             "Interrupted. Finished solver runs are stored: run the same command to resume."
@@ -98,7 +98,7 @@ def check(study: StudyPath, as_json: JsonFlag = False, assignments: Assignments 
     from failprob.ui._cli._summary import show_checked
 
     with terminate_as_interrupt():
-        checked = check_plan(load_plan(study, overrides(assignments)))
+        checked = check_plan(load_plan(study, _overrides(assignments)))
     inputs = checked.study.inputs
     data = {
         "name": checked.study.name,
@@ -152,16 +152,22 @@ def ask(
 ) -> Answer:
     """Write the next points to run by hand, or give the result once no more are needed."""
     from failprob.models import RunsNeeded
-    from failprob.study import POINTS, default_folder, load_study, with_hand_model, write_points
+    from failprob.study import (
+        POINTS_FILE,
+        default_folder,
+        load_study,
+        with_hand_model,
+        write_points,
+    )
 
-    plan = with_hand_model(load_study(study, overrides(assignments), seed=seed, jobs=jobs))
+    plan = with_hand_model(load_study(study, _overrides(assignments), seed=seed, jobs=jobs))
     try:
-        answer = run_plan(plan, out, track=not no_track, by_hand=True)
+        answer = _run_with_progress(plan, out, track=not no_track, by_hand=True)
     except RunsNeeded as error:
         needed = error
     else:
         return Answer({"finished": True, "points": [], **answer.data}, answer.show)
-    path = table or (out or default_folder(plan)) / POINTS
+    path = table or (out or default_folder(plan)) / POINTS_FILE
     points, outputs = write_points(needed, path), needed.job.outputs
 
     def show(console: Console) -> None:
@@ -191,14 +197,14 @@ def tell(
     seed: Seed = None,
     assignments: Assignments = None,
     replace: Annotated[
-        bool, typer.Option("--replace", help="Correct results that were told before.")
+        bool, typer.Option("--replace", help="Correct results that are already stored.")
     ] = False,
 ) -> Answer:
     """Store the results of runs that were made by hand."""
     from failprob.io import read_table
     from failprob.study import default_folder, load_study, tell_results, with_hand_model
 
-    plan = with_hand_model(load_study(study, overrides(assignments), seed=seed))
+    plan = with_hand_model(load_study(study, _overrides(assignments), seed=seed))
     told = tell_results(plan, out or default_folder(plan), read_table(table, form), replace=replace)
 
     def show(console: Console) -> None:

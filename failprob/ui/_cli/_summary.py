@@ -10,17 +10,9 @@ from rich.live import Live
 from rich.spinner import Spinner
 
 from failprob.reliability import Estimate, ReliabilityResult
-from failprob.report import (
-    estimator_lines,
-    headline,
-    index_table,
-    interval_scope,
-    interval_text,
-    probability,
-    ranked,
-)
+from failprob.report import wording
 from failprob.sensitivity import SensitivityResult, outputs_of
-from failprob.study import CASES, REPORT, Checked, Finished, StudyRun, Sweep, Watcher
+from failprob.study import Checked, Finished, StudyRun, Sweep, Watcher
 from failprob.ui._cli._terminal import console, grid, plain
 
 _MAX_INPUTS = 8
@@ -37,8 +29,7 @@ def show_finished(finished: Finished, console: Console) -> None:
     if n_reused := sum(run.n_reused for run in finished.runs):
         n_new = sum(run.n_new for run in finished.runs)
         console.print(f"Solver runs: {n_new:,} new, {n_reused:,} taken from the journal.")
-    files = [finished.folder / name for name in (REPORT, CASES)]
-    console.print(plain(f"Saved:  {next(filter(lambda f: f.exists(), files), finished.folder)}"))
+    console.print(plain(f"Saved:  {finished.main_file()}"))
     if finished.tracked.run_id:
         console.print(f"MLflow: run {finished.tracked.run_id} (see it with `failprob ui`)")
 
@@ -53,11 +44,11 @@ def _show_run(run: StudyRun, console: Console) -> None:
 
 
 def _show_reliability(result: ReliabilityResult, console: Console) -> None:
-    console.print(grid(headline(result)))
-    console.print(interval_scope(result), style="dim")
+    console.print(grid(wording.headline(result)))
+    console.print(wording.interval_scope(result), style="dim")
     if not result.importance:
         return
-    shares, point = ranked(result.importance), result.design_point
+    shares, point = wording.ranked(result.importance), result.design_point
     header = ["Input", "Share in failure", *(["Most probable failure point"] if point else [])]
     rows = [
         [name, f"{100 * share:3.0f} %", *([f"{point[name]:.5g}"] if point else [])]
@@ -72,7 +63,7 @@ def _show_reliability(result: ReliabilityResult, console: Console) -> None:
 def show_indices(result: SensitivityResult, console: Console) -> None:
     """Print a table of indices for each output."""
     for output in outputs_of(result):
-        header, rows = index_table(result, output)
+        header, rows = wording.index_table(result, output)
         console.print(plain(f"Which inputs drive {output.name}", "bold"))
         console.print(grid(rows, header))
         console.print()
@@ -80,7 +71,7 @@ def show_indices(result: SensitivityResult, console: Console) -> None:
     single = any(output.steps is None for output in outputs_of(result))
     brackets = " Brackets hold 95 % intervals." if single else ""
     console.print(f"From {result.n_evaluations:,} runs{state}.{brackets}")
-    for line in estimator_lines(result):
+    for line in wording.estimator_lines(result):
         console.print(line, style="dim")
 
 
@@ -94,7 +85,7 @@ def _show_sweep(sweep: Sweep, runs: tuple[StudyRun, ...], console: Console) -> N
         result = run.outcome.result
         rows.append([*case.values.values(), f"{result.n_evaluations:,}"])
         if isinstance(result, ReliabilityResult):
-            pf, interval, _, _, converged = (text for _, text in headline(result))
+            pf, interval, _, _, converged = (text for _, text in wording.headline(result))
             rows[-1] += [pf, interval, converged]
     console.print(grid(rows, header))
 
@@ -147,8 +138,12 @@ class Progress(Watcher):
             self._console.print(plain(f"Running {title}"))
 
     def estimate(self, estimate: Estimate) -> None:
-        interval = f" ({interval_text(estimate.pf_interval)})" if estimate.pf_interval else ""
-        self.status(f"Pf {probability(estimate.pf)}{interval} at {estimate.n_evaluations:,} runs")
+        interval = (
+            f" ({wording.interval_text(estimate.pf_interval)})" if estimate.pf_interval else ""
+        )
+        self.status(
+            f"Pf {wording.probability(estimate.pf)}{interval} at {estimate.n_evaluations:,} runs"
+        )
 
     def status(self, text: str) -> None:
         self._latest = text

@@ -1,6 +1,7 @@
 """`failprob fit` and `failprob predict`."""
 
 import time
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -17,20 +18,24 @@ from failprob.ui._cli._table_options import (
     print_table,
     with_table_format,
 )
-from failprob.ui._cli._terminal import Answer, JsonFlag, NoTrackFlag, command, console, grid, plain
+from failprob.ui._cli._terminal import (
+    Answer,
+    JsonFlag,
+    NoTrackFlag,
+    command,
+    console,
+    grid,
+    option,
+    plain,
+)
 
 if TYPE_CHECKING:
     from failprob.io import TableFormat
     from failprob.study import Tracked
     from failprob.toolkit import Review
 
-
-def _gp(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Gaussian process", show_default=False)
-
-
-def _polynomial(text: str) -> Any:
-    return typer.Option(help=text, rich_help_panel="Polynomial", show_default=False)
+_gp = partial(option, panel="Gaussian process")
+_polynomial = partial(option, panel="Polynomial")
 
 
 @command
@@ -92,12 +97,12 @@ def fit(
     return Answer(data, lambda console: _show(console, reviewed, data))
 
 
-def _number(option: str, word: str | None) -> float:
+def _number(flag: str, word: str | None) -> float:
     try:
         return float(word or "")
     except ValueError:
-        other = " or 'fit'" if option == "--noise" else ""
-        raise InputError(f"{option}: '{word}' is not a number{other}.") from None
+        other = " or 'fit'" if flag == "--noise" else ""
+        raise InputError(f"{flag}: '{word}' is not a number{other}.") from None
 
 
 def _prepare_model_file(out: Path, table: Path) -> None:

@@ -9,27 +9,22 @@ from typing import Annotated, Any
 import typer
 
 from failprob._errors import InputError
+from failprob.ui._cli._terminal import option
 
-
-def _column_option(text: str) -> Any:
-    return typer.Option(help=text, metavar="COLUMNS", rich_help_panel="Columns")
-
-
+_columns = functools.partial(option, metavar="COLUMNS", panel="Columns")
 InputColumns = Annotated[
     list[str] | None,
-    _column_option("Input columns: names, numbers or patterns, with commas. Default: the rest."),
+    _columns("Input columns: names, numbers or patterns, with commas. Default: the rest."),
 ]
-ResponseColumns = Annotated[
-    list[str] | None, _column_option("The response. Default: the last column.")
-]
-IgnoredColumns = Annotated[list[str] | None, _column_option("Columns to leave out.")]
+ResponseColumns = Annotated[list[str] | None, _columns("The response. Default: the last column.")]
+IgnoredColumns = Annotated[list[str] | None, _columns("Columns to leave out.")]
 
 _FORMAT_OPTIONS: dict[str, tuple[Any, Any, str]] = {
     "delimiter": (str | None, None, "comma, semicolon, tab, pipe or whitespace."),
     "decimal": (str | None, None, "The decimal mark: point or comma."),
     "encoding": (str | None, None, "Such as utf-8, cp1252 or shift_jis."),
     "sheet": (str | None, None, "The sheet of an .xlsx workbook."),
-    "skip_rows": (int, 0, "Rows to pass over at the top of the file."),
+    "skip_rows": (int, 0, "Rows to skip at the top of the file."),
     "header": (bool | None, None, "Whether the first row names the columns."),
     "units_row": (bool, False, "The row under the names holds units."),
     "names": (str | None, None, "Names for all columns, with commas, in place of the file's."),
@@ -37,7 +32,7 @@ _FORMAT_OPTIONS: dict[str, tuple[Any, Any, str]] = {
 
 
 def with_table_format(command: Callable[..., Any]) -> Callable[..., Any]:
-    """Give a command the format options, gathered into its parameter `form: TableFormat`."""
+    """Give a command the format options, passed as its parameter `form: TableFormat`."""
 
     @functools.wraps(command)
     def wrapper(**options: Any) -> Any:
@@ -62,11 +57,9 @@ def with_table_format(command: Callable[..., Any]) -> Callable[..., Any]:
 
 def _parameter(name: str, kind: Any, default: Any, text: str) -> inspect.Parameter:
     flags = ["--units-row"] if name == "units_row" else []
-    option = typer.Option(
-        *flags, help=text, show_default=False, rich_help_panel="Table format (detected by default)"
-    )
+    annotation = Annotated[kind, option(text, *flags, panel="Table format (detected by default)")]
     return inspect.Parameter(
-        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option]
+        name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation
     )
 
 

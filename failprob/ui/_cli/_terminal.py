@@ -43,6 +43,11 @@ class Answer:
     show: Callable[[Console], None]
 
 
+def option(text: str, *flags: str, panel: str | None = None, **rules: Any) -> Any:
+    """Declare an option whose help text gives its default."""
+    return typer.Option(*flags, help=text, rich_help_panel=panel, show_default=False, **rules)
+
+
 def console(*, stderr: bool = False) -> Console:
     """Return a console that reads no markup, and does not break paths across lines."""
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False, soft_wrap=True)

@@ -75,7 +75,7 @@ def index_table(result: SensitivityResult, output: Output) -> tuple[list[str], l
     def cell(kind: str, name: str) -> str:
         value = output.pick(getattr(result, kind)[name])
         if output.steps is not None:
-            return ", ".join(_number(value[t]) for t in shown)
+            return ", ".join(number(value[t], ".3f") for t in shown)
         low, high = output.pick(getattr(result, f"{kind}_interval")[name])
         return "undefined" if np.isnan(value) else f"{value:.3f} ({low:.3f}-{high:.3f})"
 
@@ -110,7 +110,3 @@ def estimator_lines(result: SensitivityResult) -> list[str]:
     for kind, estimator in result.estimators.items():
         kinds.setdefault(estimator, []).append(TITLES.get(kind, kind).lower())
     return [f"{' and '.join(each).capitalize()}: {name}." for name, each in kinds.items()]
-
-
-def _number(value: float) -> str:
-    return "undefined" if np.isnan(value) else f"{value:.3f}"
