@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from failprob.reliability._search import weighted_sample
+from failprob.sampling import StandardMargin, sample_failure
 
 HERE = Path(__file__).resolve().parent
 PEER_CPU_LIMIT = 120
@@ -125,8 +125,10 @@ class _Server:
             self.rows.append({"sampling": kind, "runs": self._runs, **content})
         elif kind == "sample":
             rng = np.random.default_rng(0)
-            U, self._weights = weighted_sample(self._g, self._inputs, TIGHT_SAMPLES, rng)
-            pipe.send(U.tolist())
+            margin = StandardMargin(lambda U: self._g(self._inputs.to_x(U)), len(self._inputs))
+            sample = sample_failure(margin, TIGHT_SAMPLES, rng)
+            self._weights = sample.weights
+            pipe.send(sample.U.tolist())
         else:
             pf = float(self._weights @ (np.array(content["margins"]) <= 0))
             seconds = self.rows[0]["seconds"] + content["seconds"]

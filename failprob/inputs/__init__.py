@@ -29,6 +29,7 @@ from failprob.inputs._inputs import (
     as_points,
     box_design,
     decorrelate,
+    finite_u,
     normal_scores,
     require_inputs,
 )

@@ -138,6 +138,11 @@ def decorrelate(inputs: Inputs, Z: Array) -> Array:
     return solve_triangular(inputs.cholesky, Z.T, lower=True, check_finite=False).T
 
 
+def finite_u(inputs: Inputs, X: Array) -> Array:
+    """Return `inputs.to_u(X)`, but finite also at and beyond the end of a bounded input."""
+    return decorrelate(inputs, np.clip(np.nan_to_num(normal_scores(inputs, X)), -8.3, 8.3))
+
+
 def box_design(inputs: Inputs, n: int, half_width: float, rng: np.random.Generator) -> Array:
     """Return a Latin hypercube that is uniform on u = +-half_width, in physical units."""
     # McFarland et al., section 4.2.

@@ -1,14 +1,20 @@
-"""Gaussian process numerics, free of scikit-learn so that every layer can use them."""
+"""All Gaussian process (kriging) algebra, free of scikit-learn so that every layer can use it."""
 
+from failprob.kriging._algebra import variance_correction
 from failprob.kriging._blocks import for_blocks, single_blas_thread
-from failprob.kriging._fit import BOUNDS, fit_posterior, standardisation
 from failprob.kriging._kernels import (
     KERNELS,
     SQUARED_EXPONENTIAL,
     exponent,
     kernel_sum,
-    length_gradient,
     lift_centres,
 )
-from failprob.kriging._likelihood import factorise
-from failprob.kriging._posterior import Posterior, whitened_norms
+from failprob.kriging._many_outputs import (
+    Emulator,
+    output_batches,
+    principal_components,
+    representative,
+)
+from failprob.kriging._maximum_likelihood import BOUNDS, fit_posterior, standardisation
+from failprob.kriging._posterior import Posterior
+from failprob.kriging._warped_gp import WarpedGP, rounded

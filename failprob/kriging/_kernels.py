@@ -1,6 +1,6 @@
 """Correlation functions of points that are already centred and divided by their length scales.
 
-With r the distance: squared exponential exp(-r^2 / 2), and Matern 5/2
+With r the distance: squared exponential exp(-r^2 / 2) (McFarland et al., eq. 1), and Matern 5/2
 (1 + s + s^2 / 3) exp(-s) with s = sqrt(5) r, as in scikit-learn.
 """
 

@@ -6,29 +6,17 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import lapack
 
 from failprob._stored import Stored
 from failprob._typing import Array
+from failprob.kriging._algebra import explained_variance, fit_trend, invert_lower, solve_lower
 from failprob.kriging._blocks import for_blocks
 from failprob.kriging._kernels import correlate, exponent, lift_centres
-from failprob.kriging._likelihood import solve_lower
 
 
 def trend_matrix(standardised: Array, columns: NDArray[np.intp]) -> Array:
     """Return a column of ones, then the inputs that have a linear term."""
     return np.column_stack([np.ones(len(standardised)), standardised[:, columns]])
-
-
-def whitened_norms(correlations: Array, inverse_factor: Array) -> Array:
-    """Return |L^-1 k|^2 for each row k. Panels skip the zero half of the triangle."""
-    total = np.zeros(len(correlations))
-    panel = max(112, len(inverse_factor) // 8)
-    for start in range(0, len(inverse_factor), panel):
-        stop = start + panel
-        part = correlations[:, :stop] @ inverse_factor[start:stop, :stop].T
-        total += np.einsum("ij,ij->i", part, part)
-    return total
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +47,7 @@ class Posterior(Stored, part="posterior"):
     jitter: float
     log_likelihood: float
     rcond: float
-    loo_residuals: (
-        Array  # observed minus predicted, with the parameters held and the trend refitted
-    )
+    loo_residuals: Array  # observed minus predicted without that run
     loo_std: Array
 
     @property
@@ -107,17 +93,26 @@ class Posterior(Stored, part="posterior"):
 
     @cached_property
     def _inverse_factor(self) -> Array:
-        return np.ascontiguousarray(lapack.dtrtri(self.cholesky, lower=True)[0])
+        return np.ascontiguousarray(invert_lower(self.cholesky))
 
     @cached_property
     def _trend_factors(self) -> tuple[Array, Array]:
-        basis, triangle = np.linalg.qr(solve_lower(self.cholesky, self.trend(self.X)))
-        return solve_lower(self.cholesky, basis, transposed=True), np.linalg.inv(triangle)
+        basis, triangle = fit_trend(self.cholesky, self.trend(self.X), self.weights)[:2]
+        return solve_lower(self.cholesky, basis, transposed=True), np.linalg.inv(triangle).astype(
+            float
+        )
 
-    def trend_error(self, correlations: Array, trend: Array) -> Array:
+    def _trend_error(self, correlations: Array, trend: Array) -> Array:
         """Return rows t such that t t' is the covariance that the uncertain trend adds."""
         from_data, from_trend = self._trend_factors
         return np.dot(trend, from_trend) - correlations @ from_data
+
+    def remaining_variance(self, prior: Array | float, correlations: Array, trend: Array) -> Array:
+        """Return the posterior variance of values, or of averages, over the process variance."""
+        left = np.maximum(prior - explained_variance(correlations, self._inverse_factor), 0.0)
+        error = self._trend_error(correlations, trend)
+        # The jitter smooths the data a little, so it belongs to the error.
+        return left + np.einsum("ij,ij->i", error, error) + self.jitter
 
     def predict(self, X: Array) -> Array:
         """Return the posterior mean."""
@@ -130,8 +125,8 @@ class Posterior(Stored, part="posterior"):
 
     def _predict(self, X: Array, std: Array | None) -> Array:
         mean = np.empty(len(X))
-        # Made here, once, rather than by each thread.
-        inverse = None if std is None else self._inverse_factor
+        if std is not None:
+            _ = self._inverse_factor  # Made here, once, rather than by each thread.
 
         def work(rows: slice) -> None:
             k = self.correlation(X[rows])
@@ -141,11 +136,8 @@ class Posterior(Stored, part="posterior"):
                 return
             f = self.trend(X[rows])
             mean[rows] += np.dot(f, self.coefficients)
-            if std is not None and inverse is not None:
-                left = np.maximum(1.0 - whitened_norms(k, inverse), 0.0)
-                # The jitter smooths the data a little, so it belongs to the error.
-                trend = self.trend_error(k, f)
-                std[rows] = left + np.einsum("ij,ij->i", trend, trend) + self.jitter
+            if std is not None:
+                std[rows] = self.remaining_variance(1.0, k, f)
 
         for_blocks(len(X), len(self.X), work, min_rows=32 if std is None else 256)
         if std is not None:
@@ -159,6 +151,6 @@ class Posterior(Stored, part="posterior"):
         """Return the `(m, m)` posterior covariance of the noise-free response."""
         k = self.correlation(X)
         whitened = solve_lower(self.cholesky, k.T)
-        trend = self.trend_error(k, self.trend(X))
+        trend = self._trend_error(k, self.trend(X))
         matrix = self.correlation(X, X) - whitened.T @ whitened + trend @ trend.T
         return self.process_std**2 * (matrix + self.jitter * np.eye(len(X)))

@@ -1,4 +1,4 @@
-"""From a surrogate and its error to a result: sample, widen, check, and say what to doubt."""
+"""From a surrogate and its error to a result: sample, widen, check, and warn."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,11 +8,11 @@ from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from failprob._typing import Array
-from failprob.inputs import Inputs
-from failprob.pipelines._check import plan_check
-from failprob.pipelines._error_model import ErrorModel, Field
-from failprob.pipelines._interval import failed_run_shares, with_surrogate_error
-from failprob.reliability import Estimate, ReliabilityResult
+from failprob.inputs import Inputs, finite_u
+from failprob.pipelines._check_runs import plan_check
+from failprob.pipelines._crash_region import CrashRegion
+from failprob.pipelines._surrogate_error import ErrorModel, Field
+from failprob.reliability import Estimate, ReliabilityResult, failed_runs_note
 
 _WIDE = 2.0
 _FEW_LEVELS = 5
@@ -34,7 +34,7 @@ class Assessment:
         self._X, self._crashed = X, crashed
         self._tail = _likeliest_tail(X, inputs)
         self.notes: list[str] = []
-        self.doubts = list(error.doubts)
+        self.problems = list(error.problems)
         self._history: list[Estimate] = []
         self._covered = False
 
@@ -42,8 +42,8 @@ class Assessment:
         """Apply a reliability method to the surrogate."""
         self._sampled = method(self._error.margin)
         interval = self._sampled.pf_interval
-        if interval is not None and self._error.reach is not None:
-            interval = with_surrogate_error(interval, self._error, self._inputs, self._rng)
+        if interval is not None and self._error.band is not None:
+            interval = self._error.widen(interval, self._inputs, self._rng)[0]
             self._covered = True
             if self._sampled.pf == 0:
                 # A surrogate that never fails has learnt nothing of where the model does.
@@ -63,7 +63,7 @@ class Assessment:
             before.pf, sampling, np.where(lost, plan.predicted, outcomes > 0)
         )
         if self._covered and not before.pf_interval[0] <= pf <= before.pf_interval[1]:
-            self.doubts.append(
+            self.problems.append(
                 f"The check runs moved Pf from {before.pf:.3g} to {pf:.3g}, outside the "
                 "surrogate's own interval, so the surrogate misses something. Add them to its runs."
             )
@@ -75,7 +75,12 @@ class Assessment:
         if self._crashed.any():
             self._history[-1] = self._with_failed_runs(self._history[-1], policy)
         last = self._history[-1]
-        doubts = [*self.doubts, *self._too_wide(last), *self._unvisited(last), *self._few_levels()]
+        problems = [
+            *self.problems,
+            *self._too_wide(last),
+            *self._unvisited(last),
+            *self._few_levels(),
+        ]
         return replace(
             self._sampled,
             pf=last.pf,
@@ -83,8 +88,8 @@ class Assessment:
             beta=self._sampled.beta if last.pf == self._sampled.pf else float(-ndtri(last.pf)),
             n_evaluations=last.n_evaluations,
             n_failed_runs=int(self._crashed.sum()),
-            converged=self._sampled.converged and not doubts and self._bounded(),
-            warnings=(*self._sampling_warnings(last), *doubts, *self._left_out(), *self.notes),
+            converged=self._sampled.converged and not problems and self._bounded(),
+            warnings=(*self._sampling_warnings(last), *problems, *self._left_out(), *self.notes),
             includes_surrogate_error=self._covered,
             history=tuple(self._history),
         )
@@ -93,18 +98,17 @@ class Assessment:
         return self._covered or self._sampled.pf_interval is None
 
     def _with_failed_runs(self, estimate: Estimate, policy: str) -> Estimate:
-        safe, failing, factor = failed_run_shares(
-            self._error.margin, self._X, self._crashed, self._inputs, self._rng
-        )
-        reading = "count as failures" if policy == "fail" else "were left out"
-        self.notes.append(
-            f"{self._crashed.sum()} of {len(self._X)} runs gave no value and {reading}, as do the "
-            "points nearest to them. The interval allows for their being safe or failures."
-        )
-        pf, interval = min(estimate.pf + safe * (policy == "fail"), 1.0), estimate.pf_interval
-        if interval is not None:
-            interval = max(interval[0] - factor * failing, 0), min(interval[1] + factor * safe, 1)
-        return replace(estimate, pf=pf, pf_interval=interval)
+        inputs, crashed = self._inputs, self._crashed
+        self.notes += failed_runs_note(int(crashed.sum()), len(crashed), policy)
+
+        def margin(U: Array) -> Array:
+            return self._error.margin(inputs.to_x(U))
+
+        U, sample = finite_u(inputs, self._X), self._error.sample(inputs, self._rng, worst=False)
+        region = CrashRegion(U[crashed], U[~crashed], margin, self._rng)
+        failures = sample.only(margin(sample.U) <= 0)
+        pf, interval = region.apply(policy, estimate.pf, estimate.pf_interval or (0, 0), failures)
+        return replace(estimate, pf=pf, pf_interval=estimate.pf_interval and interval)
 
     def _too_wide(self, estimate: Estimate) -> list[str]:
         if not self._covered or estimate.pf_interval is None or not self._sampled.converged:

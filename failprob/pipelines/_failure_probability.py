@@ -16,7 +16,7 @@ from failprob._stored import Stored, bare
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs, require_inputs
 from failprob.pipelines._assessment import Assessment
-from failprob.pipelines._error_model import model_error
+from failprob.pipelines._error_models import model_error
 from failprob.pipelines._margin import Coding, Margin, fit_noting
 from failprob.pipelines._surrogate import (
     as_fitted,
@@ -52,7 +52,7 @@ class FailureProbability(Stored, MetaEstimatorMixin, BaseEstimator, names=bare("
         The true model, for `n_check`. If its `on_failure` is "fail" or "skip", a NaN in y marks
         a run that gave no value.
     n_check : int, default=0
-        Runs of `g` to spend where the surrogate is in doubt. They correct the estimate, and give
+        Runs of `g` to spend where the surrogate is unsure. They correct the estimate, and give
         it an interval that rests on them.
     failure_label : optional
         Which of two labels in y means failure. By default True, or 1 of 0 and 1. Other numbers
@@ -131,7 +131,7 @@ class FailureProbability(Stored, MetaEstimatorMixin, BaseEstimator, names=bare("
         self.cv_predictions_ = np.full(len(points), np.nan)
         self.cv_predictions_[~crashed] = error.held_out
         assessment = Assessment(error, inputs, points, crashed, rng)
-        assessment.doubts += coding.doubts
+        assessment.problems += coding.doubts
         assessment.notes += [*coding.notes, *notes, *self._screening_notes()]
         assessment.sample(lambda g: run_method(self.method, g, inputs, **self._sampling(rng)))
         if self.n_check and self.g is not None:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import stdtrit
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
@@ -53,14 +52,6 @@ def refit_folds(
             margins.append(replace(margin, model=model))
             held_out[held] = margins[-1](X[held])
     return Refits(margins, held_out, groups) if len(margins) > max(n_folds / 2, 2) else None
-
-
-def jackknife_factor(estimates: Array) -> float:
-    """Return the factor that gives a 95 % interval, from the refits' probabilities."""
-    if not estimates.any():
-        return 1.0
-    k, logs = len(estimates), np.log(np.maximum(estimates, 1e-3 * estimates.max()))
-    return float(np.exp(stdtrit(k - 1, 0.975) * np.sqrt((k - 1) * logs.var())))
 
 
 def _template(model: Any) -> Any:

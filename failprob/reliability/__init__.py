@@ -6,9 +6,8 @@ from failprob.reliability._importance import importance
 from failprob.reliability._monte_carlo import lhs, monte_carlo
 from failprob.reliability._registry import METHODS, run_method
 from failprob.reliability._result import Callback, Estimate, ReliabilityResult
-from failprob.reliability._search import weighted_sample
 from failprob.reliability._shares import Shares
 from failprob.reliability._subset import subset
-from failprob.reliability._tally import binomial_interval
+from failprob.reliability._tally import failed_runs_note, pf_under_policy
 
 __all__ = ["amv", "form", "importance", "lhs", "monte_carlo", "subset"]

@@ -9,9 +9,10 @@ from scipy.special import ndtr, ndtri
 from failprob._errors import ModelError
 from failprob._typing import Array
 from failprob.models import describe_point
-from failprob.reliability._limit_state import BudgetSpent, LimitState
+from failprob.reliability._limit_state import LimitState
 from failprob.reliability._probes import probe
 from failprob.reliability._result import Callback, Estimate, ReliabilityResult
+from failprob.sampling import BudgetSpent
 
 FARTHEST = 37.0  # Beyond this the normal tail underflows.
 

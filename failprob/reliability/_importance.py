@@ -5,8 +5,8 @@ from failprob._typing import Function
 from failprob.inputs import Inputs
 from failprob.reliability._limit_state import LimitState
 from failprob.reliability._result import Callback, ReliabilityResult
-from failprob.reliability._search import Search
 from failprob.reliability._session import Session
+from failprob.sampling import RegionSearch
 
 _DEFAULT_SAMPLES = 20_000
 # Fewer weights than this say too little about their own variance to stop on.
@@ -49,13 +49,15 @@ def importance(
     """
     limit_state, rng = LimitState(g, inputs, max_evaluations), as_generator(random_state)
     session = Session(limit_state, n_samples, _DEFAULT_SAMPLES, target_cov, callback)
-    search = Search(limit_state, rng)
+    search = RegionSearch(limit_state, rng)
     mixture = search.run()
     session.tally.ceiling = search.ceiling
     if n_samples is None and target_cov is None:
         session.n_samples = int(min(session.n_samples, limit_state.remaining))
-    if search.doubt:
-        session.doubts.append(f"Pf and its interval may leave out failure regions. {search.doubt}")
+    if search.warning:
+        session.problems.append(
+            f"Pf and its interval may leave out failure regions. {search.warning}"
+        )
     for size in session.batches(_FIRST_BATCH):
         if mixture is None:
             session.evaluate(rng.standard_normal((size, limit_state.d)))

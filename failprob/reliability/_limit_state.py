@@ -1,7 +1,5 @@
 """The user's model as a function of standard normal points, with its budget of runs."""
 
-import math
-
 import numpy as np
 
 from failprob._checks import whole_number
@@ -9,38 +7,23 @@ from failprob._errors import ModelError
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs, require_inputs
 from failprob.models import CountedModel
+from failprob.sampling import StandardMargin
 
 
-class BudgetSpent(Exception):
-    """The next runs would pass `max_evaluations`."""
-
-
-class LimitState:
-    """Margins at `(n, d)` standard normal points. NaN marks a failed run."""
+class LimitState(StandardMargin):
+    """The model's margins at `(n, d)` standard normal points. NaN marks a failed run."""
 
     def __init__(self, g: Function, inputs: Inputs, max_evaluations: int | None) -> None:
         self.inputs = require_inputs(inputs)
-        self.d = len(self.inputs)
         self.model = CountedModel(g, self.inputs.names)
+        super().__init__(lambda U: self.model(self.inputs.to_x(U)), len(self.inputs))
         self.first_crash = ""
-        self.budget: float = math.inf
         if max_evaluations is not None:
             self.budget = whole_number("max_evaluations", max_evaluations)
 
     @property
     def remaining(self) -> float:
-        """Runs left in the budget."""
         return self.budget - self.model.n_evaluations
-
-    @property
-    def block_size(self) -> int:
-        """Rows held at once: 16 MB an array, whatever the number of inputs."""
-        return max(1000, 2**21 // max(self.d, 8))
-
-    def __call__(self, U: Array) -> Array:
-        if len(U) > self.remaining:
-            raise BudgetSpent
-        return self.model(self.inputs.to_x(U))
 
     def explore(self, U: Array) -> Array:
         """Return margins at a search's points, letting NaN through under any policy.
@@ -50,8 +33,7 @@ class LimitState:
         """
         policy, self.model.on_failure = self.model.on_failure, "skip"
         try:
-            with np.errstate(all="ignore"):
-                return self(U)
+            return super().explore(U)
         finally:
             self.model.on_failure = policy
 

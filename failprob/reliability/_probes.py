@@ -7,7 +7,8 @@ from scipy.special import log_ndtr
 
 from failprob._typing import Array
 from failprob.models import describe_point
-from failprob.reliability._limit_state import BudgetSpent, LimitState
+from failprob.reliability._limit_state import LimitState
+from failprob.sampling import BudgetSpent
 
 _REMEDY = "Use a sampling method or EGRA."
 

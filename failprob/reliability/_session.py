@@ -12,7 +12,7 @@ from failprob._typing import Array
 from failprob.reliability._limit_state import LimitState
 from failprob.reliability._result import Callback, Estimate, ReliabilityResult
 from failprob.reliability._shares import Shares
-from failprob.reliability._tally import Tally
+from failprob.reliability._tally import Tally, failed_runs_note
 
 MOST_SAMPLES_FOR_A_TARGET = 10_000_000
 _ROUGH_COV = 0.3
@@ -37,7 +37,7 @@ class Session:
         self.n_samples = whole_number("n_samples", n_samples)
         self.tally = Tally(limit_state.model.on_failure)
         self.shares = Shares(limit_state.inputs)
-        self.doubts: list[str] = []  # Each one marks the result as not converged.
+        self.problems: list[str] = []  # Each one marks the result as not converged.
         self.cut_short = False
         self._safe_shares = Shares(limit_state.inputs)
         self._callback = callback
@@ -89,22 +89,23 @@ class Session:
         model, pf = self.limit_state.model, self.tally.pf
         if math.isnan(pf):
             raise ModelError(f"All {model.n_evaluations} runs of the model failed.")
-        doubts = [*self._doubts(method), *self.doubts]
+        problems = [*self._shortfalls(method), *self.problems]
+        notes = failed_runs_note(model.n_failed_runs, model.n_evaluations, model.on_failure)
         return ReliabilityResult(
             method=method,
             pf=pf,
             pf_interval=self.tally.interval,
             beta=float(-ndtri(pf)),
             n_evaluations=model.n_evaluations,
-            converged=not doubts,
-            warnings=(*doubts, *self._failed_runs()),
+            converged=not problems,
+            warnings=(*problems, *notes),
             cov=self.tally.cov if pf > 0 else None,
             n_failed_runs=model.n_failed_runs,
             importance=(self._safe_shares if pf > 0.6 else self.shares).result(),
             history=tuple(self._history),
         )
 
-    def _doubts(self, method: str) -> Iterator[str]:
+    def _shortfalls(self, method: str) -> Iterator[str]:
         cov = self.tally.cov
         remedy = f"Raise {'max_evaluations' if self.cut_short else 'n_samples'}"
         if self.cut_short:
@@ -119,14 +120,3 @@ class Session:
             yield f"The c.o.v. is {cov:.3g}, above the target of {self.target_cov:g}. {remedy}."
         elif self.target_cov is None and cov > _ROUGH_COV:
             yield f"The estimate rests on few failures (c.o.v. {cov:.2g}). {remedy}."
-
-    def _failed_runs(self) -> Iterator[str]:
-        model = self.limit_state.model
-        if not model.n_failed_runs:
-            return
-        count = f"{model.n_failed_runs:,} of {model.n_evaluations:,} runs gave no value"
-        if model.on_failure == "stop":
-            yield f"{count}, all in the search of the far tails. The estimate counts none of them."
-        else:
-            reading = "were left out" if model.on_failure == "skip" else "count as failures"
-            yield f"{count} and {reading}. The interval allows for their being safe or failures."

@@ -2,7 +2,6 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,16 +11,14 @@ from failprob._errors import ModelError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs
-from failprob.reliability._limit_state import BudgetSpent, LimitState
+from failprob.reliability._limit_state import LimitState
 from failprob.reliability._result import Callback, ReliabilityResult
-from failprob.reliability._search import Search
 from failprob.reliability._session import Session
-from failprob.reliability._tally import binomial_interval
+from failprob.sampling import BudgetSpent, Level, RegionSearch, binomial_interval, subset_simulation
 
 _DEFAULT_SAMPLES = 10_000
 _LEVELS_IN_A_BUDGET = 8
 _SMALLEST_PROBABILITY = 1e-20
-_ACCEPTANCE = 0.44
 _KNOWN_FAILURES = 1000
 _RARE = 1e-3  # Above this the first level alone meets every region that matters.
 
@@ -88,39 +85,19 @@ def _look_elsewhere(session: Session, known: Array, rng: np.random.Generator) ->
     """Search without the margin's slope, which can lead every chain away from a failure mode."""
     # The estimate is complete, and a solver's crash far out in the tails must not cost it.
     with suppress(BudgetSpent, ModelError):
-        if Search(session.limit_state, rng).finds_more_than(known, session.tally.pf):
-            session.doubts.append(
+        if RegionSearch(session.limit_state, rng).finds_more_than(known, session.tally.pf):
+            session.problems.append(
                 "A search found a failure region that the chains did not reach, so Pf and its "
                 "interval are too low. Use importance sampling."
             )
     session.report()
 
 
-@dataclass
-class _Level:
-    """Samples of a region that has this `probability`, each with its first-level ancestor."""
-
-    U: Array
-    margins: Array
-    roots: NDArray[np.intp]
-    probability: float = 1.0
-    stride: float = 0.6
-
-
 def _simulate(session: Session, n: int, share: float, rng: np.random.Generator) -> Array:
     """Run and count one simulation, and return its failure points."""
     limit_state = session.limit_state
-    U = rng.standard_normal((n, limit_state.d))
-    first = level = _Level(U, limit_state(U), np.arange(n))
-    while level.probability > _SMALLEST_PROBABILITY:
-        ranked = limit_state.ranked(level.margins)
-        threshold = _next_threshold(ranked, share)
-        if threshold is None:
-            break
-        if limit_state.remaining < n:
-            session.cut_short = True
-            break
-        level = _grow(level, np.flatnonzero(ranked <= threshold), threshold, limit_state, rng)
+    first, level, cut_short = subset_simulation(limit_state, n, share, _SMALLEST_PROBABILITY, rng)
+    session.cut_short |= cut_short
     families = np.bincount(level.roots)
     bound = binomial_interval(0, n**2 / int(families @ families))[1]
     session.tally.ceiling = level.probability * bound
@@ -131,44 +108,11 @@ def _simulate(session: Session, n: int, share: float, rng: np.random.Generator) 
     return level.U[limit_state.ranked(level.margins) <= 0]
 
 
-def _next_threshold(margins: Array, share: float) -> float | None:
-    """Return the margin that bounds the next level, or None if there is none short of failure."""
-    threshold = float(np.quantile(margins, share, method="lower"))
-    if threshold == margins.max():  # A plateau: only what is below it leads on.
-        below = margins[margins < threshold]
-        threshold = below.max() if len(below) else 0.0
-    return threshold if threshold > 0 else None
-
-
-def _grow(
-    level: _Level,
-    seeds: NDArray[np.intp],
-    threshold: float,
-    limit_state: LimitState,
-    rng: np.random.Generator,
-) -> _Level:
-    """Grow a chain from each seed, all in step, until the level has its size again."""
-    n, stride = len(level.U), level.stride
-    seeds = rng.permutation(seeds)  # The last step may extend only some chains.
-    U, margins = level.U[seeds], level.margins[seeds]
-    states = [(U, margins, level.roots[seeds])]
-    for step, done in enumerate(range(len(seeds), n, len(seeds)), start=1):
-        U, margins = U[: n - done], margins[: n - done]
-        trial = math.sqrt(1 - stride**2) * U + stride * rng.standard_normal(U.shape)
-        values = limit_state(trial)
-        accepted = limit_state.ranked(values) <= threshold
-        U, margins = np.where(accepted[:, None], trial, U), np.where(accepted, values, margins)
-        states.append((U, margins, level.roots[seeds[: len(U)]]))
-        stride = min(1.0, stride * math.exp((accepted.mean() - _ACCEPTANCE) / math.sqrt(step)))
-    U, margins, roots = (np.concatenate(column) for column in zip(*states, strict=True))
-    return _Level(U, margins, roots, level.probability * len(seeds) / n, stride)
-
-
-def _count(session: Session, first: _Level, last: _Level) -> None:
+def _count(session: Session, first: Level, last: Level) -> None:
     """Credit each failure to its ancestor, which makes the contributions nearly independent."""
     limit_state, n = session.limit_state, len(first.U)
 
-    def credit(level: _Level, chosen: NDArray[np.bool_]) -> NDArray[np.floating]:
+    def credit(level: Level, chosen: NDArray[np.bool_]) -> NDArray[np.floating]:
         return level.probability * np.bincount(level.roots[chosen], minlength=n)
 
     # Runs that are left out never enter a chain, so only the first level measures them.

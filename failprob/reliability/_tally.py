@@ -1,19 +1,34 @@
-"""Running sums that turn samples into a probability and its 95 % interval."""
+"""Running sums that turn samples into a probability, and the policy for runs without a value."""
 
 import math
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import betaincinv, stdtrit
+from scipy.special import stdtrit
+
+from failprob.sampling import binomial_interval
 
 Contributions = NDArray[np.bool_] | NDArray[np.floating]
 
 
-def binomial_interval(k: float, n: float) -> tuple[float, float]:
-    """Return the exact (Clopper-Pearson) 95 % interval for `k` failures in `n` samples."""
-    low = betaincinv(k, n - k + 1, 0.025) if k > 0 else 0.0
-    high = betaincinv(k + 1, n - k, 0.975) if k < n else 1.0
-    return float(low), float(high)
+def pf_under_policy(policy: str, failing: float, no_value: float) -> float:
+    """Return Pf from the probabilities of g <= 0 and of a run that gives no value.
+
+    "fail" counts such runs as failures. "skip" gives the probability among the other runs.
+    """
+    if policy != "skip":
+        return min(1.0, failing + no_value)
+    return min(1.0, failing / (1 - no_value)) if no_value < 1 else math.nan
+
+
+def failed_runs_note(n_failed: int, n_runs: int, policy: str) -> list[str]:
+    """Return the warning about runs that gave no value, if there are any."""
+    reading = {
+        "stop": ", all in the search of the far tails. The estimate counts none of them.",
+        "skip": " and were left out. The interval allows for their being safe or failures.",
+        "fail": " and count as failures. The interval allows for their being safe or failures.",
+    }
+    return [f"{n_failed:,} of {n_runs:,} runs gave no value{reading[policy]}"] if n_failed else []
 
 
 class Mean:
@@ -22,7 +37,7 @@ class Mean:
     def __init__(self) -> None:
         self.n = 0
         self._sum = self._squares = self._fourths = 0.0
-        self._scale = 0.0  # Sums are in this unit, lest the powers of tiny weights underflow.
+        self._scale = 0.0  # The unit of the sums: powers of tiny weights would underflow.
         self.weighted = False
 
     def add(self, contributions: Contributions) -> None:
@@ -65,7 +80,7 @@ class Tally:
     """The failure probability under a policy for failed runs."""
 
     def __init__(self, on_failure: str) -> None:
-        self._skip = on_failure == "skip"
+        self._policy = on_failure
         self._sure, self._possible = Mean(), Mean()
         # Weighted samples without a failure bound nothing, so the method sets the bound.
         self.ceiling = 1.0
@@ -85,14 +100,12 @@ class Tally:
 
     @property
     def pf(self) -> float:
-        if not self._skip:
-            return self._possible.value
-        usable = 1 - (self._possible.value - self._sure.value)
-        return min(1.0, self._sure.value / usable) if usable > 0 else math.nan
+        sure = self._sure.value
+        return pf_under_policy(self._policy, sure, self._possible.value - sure)
 
     @property
     def cov(self) -> float:
-        return (self._sure if self._skip else self._possible).cov
+        return (self._sure if self._policy == "skip" else self._possible).cov
 
     @property
     def interval(self) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """Which inputs matter for failure itself, rather than for the variance of the response."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,16 @@ from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs, require_inputs
+from failprob.sampling import StandardMargin, failure_density, resample, walk
 from failprob.sensitivity._arguments import count, others
 from failprob.sensitivity._conditional_sampling import Copula, mean_of
-from failprob.sensitivity._failure_points import Margin, failure_points, starting_spread
 from failprob.sensitivity._responses import counted
 from failprob.sensitivity._result import Band, SensitivityResult, named
 
 _N_REPLICATES = 8
 _STEP = 1e-2
+# Each replicate resamples so many failure points, and moves them so often to part the copies.
+_N_POINTS, _N_MOVES = 500, 6
 
 
 def failure_importance(
@@ -36,11 +39,11 @@ def failure_importance(
     ----------
     surrogate : fitted EGRA, FailureProbability or regressor, or function
         Gives margins `(n,)` at physical points `(n, d)`, or `(n, n_outputs)` for several limit
-        states. It is called about a million times, so it must be cheap.
+        states. It is called several hundred thousand times, so it must be cheap.
     inputs : Inputs, optional
         By default the surrogate's own.
     n_samples : int
-        Points at each level of the search for failures.
+        Importance samples for each of eight independent estimates.
     random_state : int or Generator, optional
 
     Examples
@@ -54,7 +57,7 @@ def failure_importance(
     if inputs is None and isinstance(getattr(surrogate, "inputs", None), tuple | None):
         raise InputError("failure_importance needs inputs: this surrogate has none of its own.")
     inputs = require_inputs(surrogate.inputs if inputs is None else inputs)
-    n = count("n_samples", n_samples, 100 * _N_REPLICATES, len(inputs)) // _N_REPLICATES
+    n = count("n_samples", n_samples, 100 * _N_REPLICATES, len(inputs))
     rng = as_generator(random_state)
     model = counted(_margins(surrogate, inputs), inputs.names)
     shape = model(inputs.mean[None]).shape
@@ -107,29 +110,29 @@ def _analyse(g: Function, inputs: Inputs, n: int, rng: np.random.Generator) -> B
         values = np.asarray(g(copula.to_x(np.clip(Z, -8.5, 8.5))))
         return np.where(values == 0, 1.0, -values) if flip else values
 
-    def margin_in_u(U: Array) -> Array:
-        return margin(copula.scores(U))
-
-    spread = starting_spread(margin_in_u, d, n, rng)
+    margin_in_u = StandardMargin(lambda U: margin(copula.scores(U)), d)
+    density = failure_density(margin_in_u, rng)
     estimates, probabilities = [], []
     for _ in range(_N_REPLICATES):
-        U, p = failure_points(margin_in_u, d, n, spread, rng)
-        if p in (0, 1):
+        U, weights = density.sample(n, rng)
+        weights *= margin_in_u(U) <= 0
+        p = weights.mean()
+        if not 0 < p < 1:
             return None
-        Z = copula.scores(U[rng.permutation(len(U))[:500]])
+        Z = copula.scores(walk(margin_in_u, U[resample(weights, _N_POINTS, rng)], _N_MOVES, rng))
         fresh = copula.scores(rng.standard_normal(Z.shape))
         kept = [(i,) for i in range(d)] + [others((i,), d) for i in range(d)]
         still = np.array([np.mean(margin(copula.mix(Z, fresh, u)) <= 0) for u in kept])
         estimates.append([(still[:d] - p) / (1 - p), (1 - still[d:]) / (1 - p), _shares(margin, Z)])
         probabilities.append(p)
-    # A search that found more probability found more of the failure regions: a ratio estimate.
+    # Each estimate counts by the probability that it found, which makes a ratio estimate.
     weights = (np.array(probabilities) / np.mean(probabilities))[:, None, None, None]
     values = np.array(estimates)[..., None]
     centre = np.mean(weights * values, axis=0)
     return mean_of(centre + weights * (values - centre))
 
 
-def _shares(margin: Margin, Z: Array) -> Array:
+def _shares(margin: Callable[[Array], Array], Z: Array) -> Array:
     base = margin(Z)
     steps = np.eye(Z.shape[1])
     with np.errstate(invalid="ignore"):

@@ -7,7 +7,7 @@ from sklearn.gaussian_process.kernels import RBF, Matern
 from threadpoolctl import threadpool_info
 
 from failprob.kriging._kernels import KERNELS, kernel_sum
-from failprob.kriging._likelihood import Likelihood
+from failprob.kriging._profile_likelihood import ProfileLikelihood
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -16,7 +16,7 @@ def test_likelihood_gradient_matches_differences(kernel, noise):
     rng = np.random.default_rng(0)
     points = rng.normal(size=(25, 3))
     trend = np.column_stack([np.ones(25), points])
-    likelihood = Likelihood(points, trend, np.sin(points).sum(axis=1), kernel, noise)
+    likelihood = ProfileLikelihood(points, trend, np.sin(points).sum(axis=1), kernel, noise)
     parameters = np.array([0.1, -0.3, 0.4, -3.0])[: 3 + (noise != 0)]
     expected = approx_fprime(parameters, likelihood.value, 1e-6)
     np.testing.assert_allclose(likelihood.value_and_gradient(parameters)[1], expected, atol=1e-3)

@@ -13,8 +13,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVR
 
 import failprob as fp
-from failprob.pipelines._egra._evidence import Evidence, prior_mean
-from failprob.pipelines._egra._published import expected_feasibility
+from failprob.kriging._warped_likelihood import MarginalLikelihood, prior_mean
+from failprob.pipelines._active_learning._expected_feasibility import expected_feasibility
 
 tail = stats.norm.sf
 
@@ -337,13 +337,13 @@ def test_clone_shares_the_model():
 
 
 @pytest.mark.parametrize("view", [0, 1])
-def test_evidence_gradient_matches_differences(view):
+def test_likelihood_gradient_matches_differences(view):
     rng = np.random.default_rng(0)
     U = rng.normal(size=(20, 3))
-    evidence = Evidence((U, np.exp(U / 2)), view, np.sin(U).sum(axis=1))
+    likelihood = MarginalLikelihood((U, np.exp(U / 2)), view, np.sin(U).sum(axis=1))
     parameters = prior_mean(3) + rng.normal(size=10) + [-1, -1, -1, 2, 0, 0, 0, 10, 0, -3]
-    expected = approx_fprime(parameters, lambda p: evidence(p)[0], 1e-6)
-    np.testing.assert_allclose(evidence(parameters)[1], expected, atol=1e-3)
+    expected = approx_fprime(parameters, lambda p: likelihood(p)[0], 1e-6)
+    np.testing.assert_allclose(likelihood(parameters)[1], expected, atol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from scipy import stats
 
 from failprob import Exponential, Inputs, ModelError, Normal
 from failprob.reliability import importance, subset
-from failprob.reliability._search import weighted_sample
+from failprob.sampling import StandardMargin, sample_failure
 
 tail = stats.norm.sf
 
@@ -111,10 +111,9 @@ def test_nan_that_is_likelier_than_failure_stops_it_however_rare():
 
 @pytest.mark.parametrize("beta", [0, 5])
 def test_the_weights_of_failures_add_up_to_pf(beta):
-    U, weights = weighted_sample(
-        lambda X: beta - X[:, 0], normals(2), 20_000, np.random.default_rng(0)
-    )
-    assert weights @ (U[:, 0] >= beta) == pytest.approx(tail(beta), rel=0.08)
+    margin = StandardMargin(lambda U: beta - U[:, 0], 2)
+    sample = sample_failure(margin, 20_000, np.random.default_rng(0))
+    assert sample.probability(sample.U[:, 0] >= beta) == pytest.approx(tail(beta), rel=0.08)
 
 
 def test_subset_owns_up_to_a_region_that_the_slope_leads_away_from():

@@ -8,7 +8,15 @@ from scipy import stats
 
 from failprob._typing import Array
 from failprob.inputs import Inputs
-from failprob.kriging import KERNELS, Posterior, fit_posterior
+from failprob.kriging import (
+    KERNELS,
+    Emulator,
+    Posterior,
+    fit_posterior,
+    output_batches,
+    principal_components,
+    representative,
+)
 from failprob.sensitivity._arguments import Subset
 from failprob.sensitivity._conditional_sampling import (
     N_REPLICATES,
@@ -16,12 +24,6 @@ from failprob.sensitivity._conditional_sampling import (
     replicate,
     sampled_bands,
     with_surrogate_error,
-)
-from failprob.sensitivity._emulator import (
-    Emulator,
-    output_batches,
-    principal_components,
-    representative,
 )
 from failprob.sensitivity._result import Band
 from failprob.sensitivity.given_data._dependence import Dependence

@@ -14,9 +14,8 @@ from numpy.typing import NDArray
 from scipy.linalg import solve_triangular
 
 from failprob._typing import Array
-from failprob.kriging import for_blocks
+from failprob.kriging import for_blocks, principal_components
 from failprob.sensitivity._arguments import Subset, others
-from failprob.sensitivity._emulator import principal_components
 from failprob.sensitivity._result import Z95, Band
 from failprob.sensitivity.given_data._input_sample import Density, bandwidth
 

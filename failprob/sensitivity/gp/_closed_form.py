@@ -17,9 +17,8 @@ from scipy.special import erf
 
 from failprob._typing import Array
 from failprob.inputs import Marginal, Normal, Uniform, unit_points
-from failprob.kriging import Posterior
+from failprob.kriging import Emulator, Posterior
 from failprob.sensitivity._arguments import Subset, others
-from failprob.sensitivity._emulator import Emulator
 
 # A distribution, or the nodes and weights of a quadrature rule.
 Measure = Marginal | tuple[Array, Array]

@@ -11,7 +11,14 @@ from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs import MAX_HALF_WIDTH, Inputs, Normal, unit_points
-from failprob.kriging import SQUARED_EXPONENTIAL, Posterior, fit_posterior
+from failprob.kriging import (
+    SQUARED_EXPONENTIAL,
+    Emulator,
+    Posterior,
+    fit_posterior,
+    output_batches,
+    representative,
+)
 from failprob.sensitivity import _arguments, _responses
 from failprob.sensitivity._arguments import Subset, others, size_rule
 from failprob.sensitivity._conditional_sampling import (
@@ -19,7 +26,6 @@ from failprob.sensitivity._conditional_sampling import (
     sampled_bands,
     with_surrogate_error,
 )
-from failprob.sensitivity._emulator import Emulator, output_batches, representative
 from failprob.sensitivity._responses import Responses, counted, input_names
 from failprob.sensitivity._result import Band, MainEffect, SensitivityResult, named
 from failprob.sensitivity.gp._closed_form import SAMPLED, variances

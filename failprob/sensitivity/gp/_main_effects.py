@@ -3,13 +3,11 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs
-from failprob.kriging import SQUARED_EXPONENTIAL, Posterior
-from failprob.sensitivity._emulator import Emulator
+from failprob.kriging import SQUARED_EXPONENTIAL, Emulator, Posterior
 from failprob.sensitivity._result import Z95, MainEffect
 from failprob.sensitivity.gp._closed_form import integrals
 
@@ -56,9 +54,7 @@ def gp_curves(
     averages = _exact(gp, inputs, X) if exact else _sampled(gp, inputs, X, rng)
     for grid, correlations, trend, prior in averages:
         mean = correlations @ emulator.weights + trend @ emulator.coefficients
-        explained = (solve_triangular(gp.cholesky, correlations.T, lower=True) ** 2).sum(axis=0)
-        left = np.maximum(prior - explained, 0.0) + gp.jitter
-        left += (gp.trend_error(correlations, trend) ** 2).sum(axis=1)
+        left = gp.remaining_variance(prior, correlations, trend)
         yield grid, mean.T, np.sqrt(np.outer(emulator.variance, left))
 
 

@@ -5,7 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
-from failprob.pipelines import EGRA, read_options
+from failprob.pipelines import EGRA, check_egra
 from failprob.study.methods import Context, Method, Outcome, Problem, Settings
 
 
@@ -13,6 +13,7 @@ class EgraSettings(Settings):
     """EGRA's own options, and `modes`: one surrogate for each term of a min or max."""
 
     preset: Literal["default", "published"] = "default"
+    learning_function: Literal["variance_reduction", "expected_feasibility", "u", "U"] | None = None
     modes: bool = True
     max_evaluations: int | None = Field(None, ge=3)
     tolerance: float | None = Field(None, gt=0, lt=1)
@@ -29,7 +30,7 @@ def _options(problem: Problem, settings: EgraSettings, context: Context) -> dict
 
 
 def _check(problem: Problem, settings: EgraSettings, context: Context) -> None:
-    read_options(EGRA(**_options(problem, settings, context)))
+    check_egra(EGRA(**_options(problem, settings, context)))
 
 
 def _run(problem: Problem, settings: EgraSettings, context: Context) -> Outcome:

@@ -28,7 +28,8 @@ from failprob.pipelines import (
     seeded_clone,
     steps_of,
 )
-from failprob.reliability import ReliabilityResult, binomial_interval
+from failprob.reliability import ReliabilityResult
+from failprob.sampling import binomial_interval
 from failprob.study.methods import Context, Outcome, Problem, Settings
 
 Sampling = Literal["monte_carlo", "lhs", "importance", "subset", "form", "amv"]

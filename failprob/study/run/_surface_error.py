@@ -8,18 +8,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy import stats
 
 from failprob._typing import Array
-from failprob.estimators import GPRegressor
-from failprob.io import ResponseSurface, outside_range
+from failprob.io import outside_range
 from failprob.models import Chain, Formula, Values, Vectorized, formula_value
-from failprob.reliability import weighted_sample
+from failprob.pipelines import ErrorModel, band_half_width
 from failprob.study.spec._load import Study
 from failprob.study.spec._surrogate_step import SurfaceCall
 from failprob.toolkit import ranges
 
-_N_POINTS = 20_000
 _OUTSIDE_SHARE = 0.05
 _WIDE = 0.25
 
@@ -49,55 +46,34 @@ def with_surface_error(result: Any, study: Study) -> Any:
 
 def _widened(result: Any, study: Study, calls: dict[int, SurfaceCall], warnings: list[str]) -> Any:
     margin = study.chain.margin(study.failure)
-    reaches = {k: _reach(call.surface) for k, call in calls.items()}
+    widths = {k: band_half_width(c.surface.estimator, len(c.surface.y)) for k, c in calls.items()}
 
-    def margins(X: Array) -> tuple[Array, Array, Array]:
-        """The margin with every surface at the bad end of its band, its mean, and its good end."""
-        middle = formula_value(margin, _evaluate(study.chain, X), len(X))
-        worst, best = middle.copy(), middle.copy()
-        for k, reach in reaches.items():
-            ends = (_evaluate(_shifted(study.chain, k, z), X) for z in (-reach, reach))
-            changes = [formula_value(margin, values, len(X)) - middle for values in ends]
-            worst += np.fmin(np.fmin(*changes), 0)
-            best += np.fmax(np.fmax(*changes), 0)
-        return worst, middle, best
+    def value(X: Array, chain: Chain = study.chain) -> Array:
+        # The search goes far into the tails, where a formula may be undefined.
+        return np.nan_to_num(formula_value(margin, _evaluate(chain, X), len(X)), nan=1.0)
 
-    # The search goes far into the tails, where a formula may be undefined.
+    def band(X: Array) -> tuple[Array, Array]:
+        """How far the margin falls and rises with every surface at an end of its own band."""
+        middle, (below, above) = value(X), np.zeros((2, len(X)))
+        for k, width in widths.items():
+            changes = [value(X, _shifted(study.chain, k, z)) - middle for z in (-width, width)]
+            below -= np.minimum(np.minimum(*changes), 0)
+            above += np.maximum(np.maximum(*changes), 0)
+        return below, above
+
+    rng = np.random.default_rng(study.seed)
     with np.errstate(all="ignore"):
-        U, weights = weighted_sample(
-            lambda X: np.nan_to_num(margins(X)[0], nan=1.0),
-            study.inputs,
-            _N_POINTS,
-            np.random.default_rng(study.seed),
-        )
-        X = study.inputs.to_x(U)
-        worst, middle, best = (weights * (g <= 0) for g in margins(X))
-        values = _evaluate(study.chain, X)
-    failing = middle if middle.any() else worst
-    warnings += [text for call in calls.values() for text in _outside(call, values, failing)]
-    low, high = result.pf_interval
-    added = float(worst.sum() - middle.sum())
-    if worst.any():
-        low *= float(best.sum() / middle.sum()) if middle.any() else 0.0
-    if added > _WIDE * high:
+        (low, high), failures = ErrorModel(value, band).widen(result.pf_interval, study.inputs, rng)
+        values = _evaluate(study.chain, study.inputs.to_x(failures.U)) if len(failures.U) else {}
+    warnings += [
+        text for call in calls.values() for text in _outside(call, values, failures.weights)
+    ]
+    if high > (1 + _WIDE) * result.pf_interval[1]:
         warnings.append(
-            f"The surrogate's own error leaves Pf between {low:.2g} and {min(high + added, 1):.2g}."
-            " More runs near failure would narrow that."
+            f"The surrogate's own error leaves Pf between {low:.2g} and {high:.2g}. More runs near "
+            "failure would narrow that."
         )
-    return replace(result, pf_interval=(low, min(high + added, 1.0)))
-
-
-def _reach(surface: ResponseSurface) -> float:
-    """The half-width of the surface's 95 % band, in its standard deviations."""
-    n, estimator = len(surface.y), surface.estimator
-    if not isinstance(estimator, GPRegressor):
-        return float(stats.t.ppf(0.975, max(n - len(estimator.surface_.coef), 1)))
-    # A GP's std takes its fitted parameters as known, which flatters it when runs are few.
-    gp = estimator.posterior_
-    freedom = max(n - len(gp.length_scales) - len(gp.coefficients) - 1, 1)
-    misses = gp.loo_residuals / np.where(gp.loo_std > 0, gp.loo_std, np.inf)
-    understated = max(1.0, float(np.mean(misses**2))) * n / freedom
-    return float(stats.t.ppf(0.975, freedom) * np.sqrt(understated))
+    return replace(result, pf_interval=(low, high))
 
 
 def _evaluate(chain: Chain, X: Array) -> Values:

@@ -1,0 +1,149 @@
+"""The warped GP's covariance, and the marginal likelihood of its hyperparameters.
+
+The covariance is a sum: smooth (squared exponential), rough (Matern 3/2), linear in u, linear in x,
+quadratic without cross terms, and noise. One optimisation sets the weight of each part, the length
+scales and the warp, so no trend has to be chosen, and a trend may have more terms than there are
+runs. The parameters are d log length scales, then the rows of `_SHAPE`.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize
+
+from failprob._typing import Array
+from failprob.kriging._algebra import factorise, invert_lower
+from failprob.kriging._kernels import exponent, length_gradient, lift_centres
+from failprob.kriging._warp import warp_with_derivatives
+
+# Prior mean, prior std, lower bound, upper bound. Weights are relative to the smooth part.
+_SHAPE = np.array(
+    [
+        (-3.0, 4.0, -12.0, 6.0),  # log weight of the rough part
+        (0.0, 4.0, -8.0, 14.0),  # linear in u
+        (0.0, 4.0, -8.0, 14.0),  # linear in x
+        (-1.0, 4.0, -8.0, 14.0),  # quadratic
+        (-16.0, 4.0, -20.0, 0.0),  # noise
+        (0.0, 1.5, -10.0, 10.0),  # bend of the warp
+        (3.0, 2.0, -7.0, 8.0),  # log width of the warp
+    ]
+)
+_NO_WARP = ((0.0, 0.0), (30.0, 30.0))
+_LENGTHS = (math.log(0.2), math.log(500.0))
+# Prior stds of the mean log length scale, and of each one about that mean.
+_LEVEL_SPREAD, _LENGTH_SPREAD = 0.7, 0.6
+# The prior variance of the constant term, beside 1 for the smooth part.
+_CONSTANT = 10.0
+JITTER = 1e-10
+
+# The same points in two coordinate systems. A model may be nearly linear in either.
+Views = tuple[Array, Array]
+
+
+def prior_mean(d: int) -> Array:
+    """Return the parameters that the prior favours."""
+    return np.append(np.full(d, math.log(2.5 * math.sqrt(d))), _SHAPE[:, 0])
+
+
+class SumKernel:
+    """The prior covariance at fixed parameters. `view` is the one that distances are taken in."""
+
+    def __init__(self, parameters: Array, view: int) -> None:
+        self._view = view
+        self._lengths = np.exp(parameters[: -len(_SHAPE)])
+        weights = np.exp(parameters[-len(_SHAPE) : -2])
+        self.rough, self._roots, self.noise = weights[0], np.sqrt(weights[1:4]), weights[4]
+
+    def describe(self, views: Views) -> tuple[Array, Array]:
+        """Return scaled points, and features whose inner products are the polynomial parts.
+
+        The length scales divide both, so an input with no slope is expected to have no curvature.
+        """
+        normal, physical = scaled = views[0] / self._lengths, views[1] / self._lengths
+        features = [
+            self._roots[0] * normal,
+            self._roots[1] * physical,
+            0.5 * self._roots[2] * (normal**2 - self._lengths**-2),
+            np.full((len(normal), 1), math.sqrt(_CONSTANT)),
+        ]
+        return scaled[self._view], np.hstack(features)
+
+    def parts(self, exponents: Array) -> tuple[Array, Array, Array]:
+        """Return the smooth part, the rough part, and the rough part's exponential factor."""
+        s = np.sqrt(np.abs(exponents * -6.0))
+        decay = np.exp(-s)
+        decay *= self.rough
+        s += 1.0
+        s *= decay
+        return np.exp(exponents), s, decay
+
+    def matrix(self, exponents: Array, left: Array, right: Array) -> Array:
+        """Return covariances from -r^2 / 2 and the features of both sets of points."""
+        matrix, rough, _ = self.parts(exponents)
+        matrix += rough
+        matrix += left @ right.T
+        return matrix
+
+
+@dataclass(frozen=True)
+class MarginalLikelihood:
+    """The negative log posterior of the parameters, with the process variance profiled out."""
+
+    views: Views
+    view: int
+    y: Array
+
+    def __call__(self, parameters: Array) -> tuple[float, Array]:
+        """Return it and its gradient, scaled so that an optimiser's first step is sensible."""
+        n, d = self.views[0].shape
+        covariance = SumKernel(parameters, self.view)
+        points, features = covariance.describe(self.views)
+        exponents = exponent(points, lift_centres(points))
+        exponents.flat[:: n + 1] = 0.0
+        smooth, rough, decay = covariance.parts(exponents)
+        matrix = smooth + rough + features @ features.T
+        matrix.flat[:: n + 1] += covariance.noise
+        root = invert_lower(factorise(matrix, JITTER)[0])
+        _, z, log_jacobian, z_by, jacobian_by = warp_with_derivatives(self.y, *parameters[-2:])
+        whitened = root @ z
+        variance = whitened @ whitened / n
+        alpha = whitened @ root
+        by_matrix = root.T @ root - np.outer(alpha, alpha / variance)
+        by_feature = np.einsum("ik,ik->k", features, by_matrix @ features)[:-1].reshape(3, d)
+        value, gradient = _prior(parameters, d)
+        gradient[:d] += 0.5 * length_gradient(points, by_matrix * (smooth + 3.0 * decay))
+        gradient[:d] -= by_feature[0] + by_feature[1] + 2.0 * by_feature[2]
+        gradient[d] += 0.5 * np.vdot(by_matrix, rough)
+        gradient[d + 1 : d + 4] += 0.5 * by_feature.sum(axis=1)
+        gradient[d + 4] += 0.5 * covariance.noise * by_matrix.trace()
+        gradient[-2:] += z_by @ alpha / variance - jacobian_by
+        value += 0.5 * n * math.log(variance) - np.log(root.diagonal()).sum() - log_jacobian
+        return value / math.sqrt(n), gradient / math.sqrt(n)
+
+    def descend(self, start: Array, steps: int, *, warped: bool) -> tuple[float, Array]:
+        """Return the value and the parameters after about so many evaluations."""
+        box = np.vstack([np.tile(_LENGTHS, (self.views[0].shape[1], 1)), _SHAPE[:, 2:]])
+        if not warped:
+            box[-2:] = _NO_WARP
+        found = minimize(
+            self,
+            np.clip(start, box[:, 0], box[:, 1]),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=box,
+            options={"ftol": 1e-4, "gtol": 0.01, "maxfun": steps, "maxls": 6},
+        )
+        return found.fun, found.x
+
+
+def _prior(parameters: Array, d: int) -> tuple[float, Array]:
+    offsets = parameters - prior_mean(d)
+    level = offsets[:d].mean() / _LEVEL_SPREAD
+    # Length scales lean towards each other, with Student tails that let an idle input go.
+    apart = (offsets[:d] - offsets[:d].mean()) / _LENGTH_SPREAD
+    pull = 5 * apart / (4 + apart**2) / _LENGTH_SPREAD
+    shape = offsets[d:] / _SHAPE[:, 1]
+    value = 2.5 * np.log1p(apart**2 / 4).sum() + 0.5 * (level**2 + shape @ shape)
+    by_length = pull - pull.mean() + level / _LEVEL_SPREAD / d
+    return value, np.concatenate([by_length, shape / _SHAPE[:, 1]])

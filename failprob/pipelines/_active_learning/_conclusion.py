@@ -1,0 +1,79 @@
+"""From the state of EGRA's loop to a result, with its warnings."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from scipy.special import ndtri
+
+from failprob._typing import Array
+from failprob.pipelines._active_learning import _tuning as tuning
+from failprob.pipelines._active_learning._options import Plan
+from failprob.pipelines._posterior import PosteriorSample
+from failprob.reliability import Estimate, ReliabilityResult, Shares, failed_runs_note, run_method
+
+
+def progress(plan: Plan) -> Estimate:
+    """Return the estimate from the loop's own small sample."""
+    loop, goal = plan.loop, plan.goal
+    pf, interval = goal.estimate(goal.sample)
+    interval = interval if loop.converged else goal.unfinished(interval, loop.rng("unseen"))
+    return Estimate(len(loop.runs), pf, interval)
+
+
+def conclude(
+    plan: Plan, history: Sequence[Estimate], predict: Callable[[Array], Array], *, spent: bool
+) -> ReliabilityResult:
+    """Return the result so far, from a large sample."""
+    loop, goal, runs = plan.loop, plan.goal, plan.loop.runs
+    rng, inputs = loop.rng("conclude"), goal.bounds.inputs
+    final = goal.final_sample(None if plan.sampling else plan.n_samples, rng)
+    problems, resampled = list(_problems(plan, final, spent)), None
+    cov = final.cov if final.pf else None
+    if plan.sampling:
+        target = 0.01 if plan.sampling == "importance" and plan.n_samples is None else None
+        options = {"n_samples": plan.n_samples, "target_cov": target, "random_state": rng}
+        sampled = run_method(plan.sampling, predict, inputs, **options)
+        assert sampled.pf_interval is not None
+        resampled, cov = (sampled.pf, sampled.pf_interval), sampled.cov
+        problems += [f"Final sampling: {w}" for w in sampled.warnings if not sampled.converged]
+    pf, interval = goal.estimate(final, resampled)
+    interval = interval if loop.converged else goal.unfinished(interval, loop.rng("unseen"))
+    interval, no_failure = goal.one_sided(interval, rng)
+    notes = failed_runs_note(int(runs.crashed.sum()), len(runs), goal.on_failure)
+    if runs.n_impossible:
+        notes += [
+            f"{runs.n_impossible:,} given runs are outside the inputs' range and were not used."
+        ]
+    shares = Shares(inputs)
+    shares.add(final.failures.U, final.failures.weights)
+    return ReliabilityResult(
+        method="egra",
+        pf=pf,
+        pf_interval=interval,
+        beta=float(-ndtri(pf)),
+        n_evaluations=len(runs),
+        converged=loop.converged and not problems and not no_failure,
+        warnings=(*problems, *no_failure, *notes),
+        cov=cov,
+        n_failed_runs=int(runs.crashed.sum()),
+        includes_surrogate_error=True,
+        importance=shares.result(),
+        history=(*history[:-1], Estimate(len(runs), pf, interval)),
+    )
+
+
+def _problems(plan: Plan, final: PosteriorSample, spent: bool) -> Iterator[str]:
+    loop = plan.loop
+    if loop.converged:
+        most = tuning.UNREACHED_TOLERANCES * loop.parts.stopping_rule.accepted_error
+        yield from plan.goal.problems(final, most)
+    elif loop.gave_up:
+        yield "EGRA stopped because so many runs failed. Fix the model, or set `bounds`."
+    elif spent:
+        yield (
+            f"The budget of {plan.budget:,} runs was spent before EGRA converged; this is the "
+            "estimate so far. Raise max_evaluations."
+        )
+    else:
+        yield "EGRA has not converged yet; this is the estimate so far."
+    if final.pf and final.cov > 0.1:
+        yield f"The sampling of the surrogate is rough (c.o.v. {final.cov:.2g}). Raise n_samples."

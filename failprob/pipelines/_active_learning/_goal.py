@@ -1,0 +1,55 @@
+"""What the runs are for. A goal tells the other parts where the surrogate's error still matters."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from failprob._typing import Array, Mask
+from failprob.pipelines._active_learning._bounds import Bounds
+from failprob.pipelines._active_learning._runs import TrainingRuns
+from failprob.pipelines._crash_region import CrashRegion
+from failprob.pipelines._posterior import PosteriorSample, SystemPosterior
+
+
+class Goal(ABC):
+    """`sample` holds the points whose sign decides the answer, as of the last `update`."""
+
+    posterior: SystemPosterior
+    sample: PosteriorSample
+    crash_region: CrashRegion | None = None
+
+    def __init__(self, runs: TrainingRuns, bounds: Bounds) -> None:
+        self.runs, self.bounds = runs, bounds
+
+    @abstractmethod
+    def update(self, posterior: SystemPosterior, rng: np.random.Generator) -> None:
+        """Take in a new fit."""
+
+    @abstractmethod
+    def search(self, rng: np.random.Generator) -> None:
+        """Sample the same fit afresh, in case the sample has lost sight of a region."""
+
+    @abstractmethod
+    def relative(self, probability: float) -> float:
+        """Return a misclassified probability as a share of the answer."""
+
+    @abstractmethod
+    def edge_error(self) -> float:
+        """Return the relative error that more runs at the edge of the crash region would remove."""
+
+    @abstractmethod
+    def edge_runs(self, n: int, rng: np.random.Generator) -> Array:
+        """Return up to n such runs."""
+
+    def reachable(self, U: Array) -> Mask:
+        """Return which points are inside the bounds and outside the crash region."""
+        inside = self.bounds.contains(U)
+        return inside & self.crash_region.outside(U) if self.crash_region else inside
+
+    def stakes(self) -> Array:
+        """Return the misclassified probability of each point of the sample that can be run."""
+        return self.sample.misclassified * self.reachable(self.sample.U)
+
+    def error(self) -> float:
+        """Return the relative error that more runs at the limit state would remove."""
+        return self.relative(self.stakes().sum())

@@ -1,0 +1,116 @@
+"""The loop: run the first design, then refit, judge the fit and choose more runs until done."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from failprob._errors import ModelError
+from failprob._typing import Array, Mask
+from failprob.pipelines._active_learning import _tuning as tuning
+from failprob.pipelines._active_learning._goal import Goal
+from failprob.pipelines._active_learning._learning_functions import LearningFunction
+from failprob.pipelines._active_learning._runs import is_near
+from failprob.pipelines._active_learning._stopping_rules import Round, StoppingRule
+from failprob.pipelines._active_learning._surrogates import Calibration, Surrogate
+from failprob.pipelines._posterior import SystemPosterior
+
+# Given the sizes of the first design and of all probes so far, returns probes, best first.
+Exploration = Callable[[Goal, int, int, np.random.Generator], Array]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parts:
+    """The choices that make a method. Points are in standard normal space."""
+
+    initial_design: Array
+    surrogate: Callable[[], Surrogate]  # makes one for each failure mode
+    calibration: Calibration | None
+    learning_function: LearningFunction
+    exploration: Exploration | None
+    stopping_rule: StoppingRule
+
+
+def stream(seed: int, purpose: str, n_runs: int = 0) -> np.random.Generator:
+    """Return random numbers that depend on nothing else, so that an analysis can be retraced."""
+    return np.random.default_rng([seed, n_runs, *purpose.encode()])
+
+
+class Loop:
+    """Asks for runs and is told their margins, until the `goal` is reached."""
+
+    def __init__(self, parts: Parts, goal: Goal, seed: int) -> None:
+        self.parts, self.goal, self.runs, self._seed = parts, goal, goal.runs, seed
+        self.surrogates: list[Surrogate] = []
+        self.converged = False
+        self._probes, self._n_probed = self.runs.U, 0
+        self._rule_met = False
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        return stream(self._seed, purpose, len(self.runs))
+
+    @property
+    def gave_up(self) -> bool:
+        return bool(self.runs.crashed[-tuning.CRASH_WINDOW :].sum() >= tuning.MOST_CRASHES)
+
+    def ask(self, n: int | None, batch: int) -> Array:
+        """Return up to n points: by default the rest of the first design, or one batch."""
+        design = self._design_left()
+        if len(design) or self.converged or self.gave_up:
+            return design[:n]
+        n, d, rng = n or batch, design.shape[1], self.rng("ask")
+        if not self.surrogates:
+            return self.goal.bounds.clip(rng.standard_normal((n, d)))
+        chosen = self._probes[:n]
+        if len(chosen) < n and self._edge_comes_first():
+            chosen = np.vstack([chosen, self.goal.edge_runs(n - len(chosen), rng)])
+        if len(chosen) < n:
+            learnt = self.parts.learning_function(self.goal, n - len(chosen), rng)
+            chosen = np.vstack([chosen, learnt])
+        if len(chosen):
+            return chosen
+        # The surrogate sees no failure anywhere. A point about 5 from the origin tests that.
+        return self.goal.bounds.clip(rng.standard_normal((n, d)) * max(1.0, 5 / math.sqrt(d)))
+
+    def tell(self, X: Array, Y: Array) -> None:
+        """Learn from physical points `(n, d)` and their margins `(n, n_modes)`."""
+        parts, runs, goal = self.parts, self.runs, self.goal
+        runs.add(X, Y, len(parts.initial_design), self.rng("keep"))
+        if runs.training.sum() < tuning.FEWEST_RUNS:
+            if self.gave_up:
+                raise ModelError(f"{runs.crashed.sum()} of {len(runs)} runs of the model failed.")
+            return
+        U, rng = runs.U[-len(X) :], self.rng("survey")
+        probed = is_near(U, self._probes)
+        self._n_probed += int(probed.sum())
+        surprised = self._refit(U, Y, probed, rng)
+        if len(self._design_left()):
+            return
+        if parts.exploration:
+            self._probes = parts.exploration(goal, len(parts.initial_design), self._n_probed, rng)
+        latest = Round(surprised, explored=bool(probed.any()), exploring=len(self._probes) > 0)
+        self._rule_met = parts.stopping_rule.is_met(goal, latest, rng)
+        self.converged = self._rule_met and not latest.exploring and not self._edge_comes_first()
+
+    def _refit(self, U: Array, Y: Array, probed: Mask, rng: np.random.Generator) -> bool:
+        """Return whether the latest runs surprised the previous fit."""
+        runs, calibration = self.runs, self.parts.calibration
+        surprised = bool(calibration and calibration.test(self.surrogates, U, Y, probed))
+        self.surrogates = self.surrogates or [self.parts.surrogate() for _ in range(Y.shape[1])]
+        for mode, surrogate in enumerate(self.surrogates):
+            surrogate.fit(runs.U[runs.training], runs.targets(mode))
+        inflation = calibration.inflation if calibration else np.ones(Y.shape[1])
+        self.goal.update(SystemPosterior(self.surrogates, inflation, runs.sets), rng)
+        return surprised
+
+    def _edge_comes_first(self) -> bool:
+        """Return whether the edge of the crash region is the largest error left, and too large."""
+        error = self.goal.edge_error()
+        too_large = error > self.parts.stopping_rule.accepted_error
+        return too_large and (self._rule_met or error > self.goal.error())
+
+    def _design_left(self) -> Array:
+        design, runs = self.parts.initial_design, self.runs
+        wanted = len(design) - int((runs.training | runs.crashed).sum())
+        return design[~is_near(design, runs.U)][: max(wanted, 0)]

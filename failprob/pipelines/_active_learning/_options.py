@@ -1,0 +1,93 @@
+"""Check EGRA's options, before any solver run, and set up the loop that they describe."""
+
+from dataclasses import dataclass
+from typing import Any, get_args
+
+from failprob._checks import fraction, one_of, whole_number
+from failprob._errors import InputError
+from failprob._random import as_generator, draw_seed
+from failprob.inputs import require_inputs
+from failprob.models import Policy
+from failprob.pipelines._active_learning import _tuning as tuning
+from failprob.pipelines._active_learning._bounds import Bounds
+from failprob.pipelines._active_learning._failure_goal import FailureGoal
+from failprob.pipelines._active_learning._loop import Loop
+from failprob.pipelines._active_learning._presets import PRESETS, Choices
+from failprob.pipelines._active_learning._runs import TrainingRuns
+from failprob.pipelines._surrogate import final_step, has_std, seeded_clone
+
+_SAMPLING = ("importance", "monte_carlo", "lhs")
+
+
+@dataclass(frozen=True)
+class Plan:
+    loop: Loop
+    goal: FailureGoal
+    budget: int
+    batch: int
+    sampling: str | None
+    n_samples: int | None
+
+
+def fixed_options(egra: Any) -> dict[str, Any]:
+    """Return EGRA's options with all that depends on `g` or on chance settled."""
+    options, rng = egra.get_params(deep=False), as_generator(egra.random_state)
+    del options["g"], options["callback"], options["random_state"]
+    options["seed"] = draw_seed(rng)
+    if egra.surrogate is not None:
+        options["surrogate"] = seeded_clone(_with_std(egra.surrogate), rng)
+    options["on_failure"] = egra.on_failure or getattr(egra.g, "on_failure", "stop")
+    return options | {"n_workers": max(1, int(getattr(egra.g, "n_workers", 1)))}
+
+
+def make_plan(options: dict[str, Any]) -> Plan:
+    def count(name: str, least: int = 1) -> int | None:
+        return None if options[name] is None else whole_number(name, options[name], least)
+
+    inputs = require_inputs(options["inputs"])
+    d, preset = len(inputs), PRESETS[one_of("preset", options["preset"], PRESETS)]
+    n_initial, tolerance = count("n_initial", tuning.FEWEST_RUNS), options["tolerance"]
+    quadratic = (d + 1) * (d + 2) // 2 if options["preset"] == "published" else 0
+    if (n_initial or quadratic) > tuning.LARGEST_DESIGN:
+        raise InputError(
+            f"The first design may have at most {tuning.LARGEST_DESIGN:,} runs. Set a smaller "
+            "n_initial."
+        )
+    choices = Choices(
+        bounds=Bounds.parse(options["bounds"], inputs, preset.half_width),
+        seed=options["seed"],
+        n_initial=n_initial,
+        surrogate=options["surrogate"],
+        learning_function=options.get("learning_function"),
+        tolerance=None if tolerance is None else fraction("tolerance", tolerance),
+    )
+    parts, policy = preset.parts(choices), options["on_failure"]
+    runs = TrainingRuns(inputs, options["system"])
+    goal = FailureGoal(runs, choices.bounds, one_of("on_failure", policy, get_args(Policy)))
+    usual = max(preset.budget(d, len(parts.initial_design)), 2 * (n_initial or 0))
+    sampling = options["sampling"] or preset.sampling
+    return Plan(
+        loop=Loop(parts, goal, choices.seed),
+        goal=goal,
+        budget=count("max_evaluations", tuning.FEWEST_RUNS) or usual,
+        batch=count("batch_size") or options["n_workers"],
+        sampling=sampling and one_of("sampling", sampling, _SAMPLING),
+        n_samples=count("n_samples", 100),
+    )
+
+
+def check_egra(egra: Any) -> None:
+    """Refuse bad options, which costs no solver run."""
+    make_plan(fixed_options(egra))
+
+
+def _with_std(surrogate: Any) -> Any:
+    last = final_step(surrogate)
+    # A parameter search has no prediction of its own until it is fitted.
+    last = getattr(last, "estimator", last) if hasattr(last, "refit") else last
+    if not hasattr(final_step(last), "predict") or not has_std(last):
+        raise InputError(
+            "EGRA's surrogate must predict its own std, as GPRegressor does; "
+            f"{type(last).__name__} does not. FailureProbability takes any estimator."
+        )
+    return surrogate

@@ -1,0 +1,100 @@
+"""The solver runs that the loop has been told of."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from failprob._errors import InputError
+from failprob._typing import Array, Mask
+from failprob.inputs import Inputs, as_points, finite_u
+from failprob.models import NOT_A_MARGIN
+from failprob.pipelines._active_learning import _tuning as tuning
+from failprob.pipelines._posterior import CutSets, combine, cut_sets
+
+
+def is_near(U: Array, others: Array, within: float = tuning.SAME_POINT) -> Mask:
+    """Return which points have one of the others this near."""
+    return cdist(U, others).min(axis=1, initial=np.inf) <= within
+
+
+class TrainingRuns:
+    """Points `X` (physical) and `U` (normal), and margins `Y` of each mode, NaN if a run failed."""
+
+    def __init__(self, inputs: Inputs, system: Any) -> None:
+        self._inputs, self._system = inputs, system
+        self.sets: CutSets = cut_sets(system, 0)
+        self.X = self.U = np.empty((0, len(inputs)))
+        self.Y = np.empty((0, 1))
+        self.n_impossible = 0
+        self._learn_from = np.empty(0, dtype=bool)
+
+    def __len__(self) -> int:
+        return len(self.X)
+
+    def points(self, X: Any) -> Array:
+        """Return finite points of shape (n, d)."""
+        points = np.atleast_2d(as_points(self._inputs, X))
+        finite = np.isfinite(points).all(axis=1)
+        if not finite.all():
+            raise InputError(f"X has NaN or infinity in row {np.argmin(finite)}.")
+        return points
+
+    def checked(self, X: Any, y: Any) -> tuple[Array, Array]:
+        """Return runs as `(n, d)` and `(n, n_modes)` arrays, or say what is wrong with them."""
+        X = self.points(X)
+        if np.asarray(y).dtype == bool:
+            raise InputError(NOT_A_MARGIN)
+        try:
+            Y = np.atleast_1d(np.asarray(y, dtype=float))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"y is not all numbers: {error}") from None
+        Y = Y[:, None] if Y.ndim == 1 else Y
+        width = 1 if self._system is None else self.Y.shape[1] if len(self) else Y.shape[-1]
+        if Y.shape != (len(X), width):
+            raise InputError(
+                f"y has shape {np.shape(y)}, but {len(X)} points with {width} margin(s) each were "
+                "expected. Several margins a point need `system`."
+            )
+        return X, Y
+
+    def add(self, X: Array, Y: Array, n_design: int, rng: np.random.Generator) -> None:
+        if not len(self):
+            self.sets, self.Y = cut_sets(self._system, Y.shape[1]), Y[:0]
+        inputs = self._inputs
+        U = finite_u(inputs, X)
+        slack = 1e-3 * np.maximum(inputs.std, np.abs(X - inputs.mean))
+        keep = np.all(np.abs(inputs.to_x(U) - X) <= slack, axis=1)
+        self.n_impossible += int((~keep).sum())
+        # Of many runs, keep those nearest failure, and a spread of the rest.
+        most = max(n_design, tuning.BULK_ROWS + tuning.BULK_ROWS_AN_INPUT * len(inputs))
+        if keep.sum() > most:
+            order = np.flatnonzero(keep)[np.argsort(np.abs(combine(Y[keep], self.sets)))]
+            keep[rng.permutation(order[most // 2 :])[most - most // 2 :]] = False
+        self.X, self.Y = np.vstack([self.X, X]), np.vstack([self.Y, Y])
+        self.U = np.vstack([self.U, U])
+        self._learn_from = np.append(self._learn_from, keep)
+
+    @property
+    def y(self) -> Array:
+        """The system's margin."""
+        return np.where(self.crashed, np.nan, combine(self.Y, self.sets))
+
+    @property
+    def crashed(self) -> Mask:
+        return np.asarray(np.isnan(self.Y).any(axis=1))
+
+    @property
+    def training(self) -> Mask:
+        """Which runs the surrogate learns from."""
+        return self._learn_from & ~self.crashed
+
+    def targets(self, mode: int) -> Array:
+        """Return a mode's training margins, as numbers that a smooth surface can follow."""
+        y = self.Y[self.training, mode]
+        sizes = np.abs(y[np.isfinite(y) & (y != 0)])
+        sizes = sizes if len(sizes) else np.ones(1)
+        if np.sum(y == 0) > 1:
+            # A plateau at zero is failure, and a surface would wander either side of it.
+            y = np.where(y == 0, -np.median(sizes), y)
+        return np.clip(y, -2 * sizes.max(), 2 * sizes.max())

@@ -1,0 +1,151 @@
+"""What the loop needs of a surrogate, scikit-learn regressors in that form, and a test of the std.
+
+The default surrogate is `kriging.WarpedGP`, which has that form as it is.
+"""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from sklearn.base import clone
+
+from failprob._errors import FailprobWarning
+from failprob._typing import Array, Mask
+from failprob.inputs import Inputs
+from failprob.kriging import rounded
+from failprob.pipelines._active_learning import _tuning as tuning
+from failprob.pipelines._active_learning._bounds import Bounds
+from failprob.pipelines._dropped_inputs import DroppedEffect
+from failprob.pipelines._posterior import ModePosterior, nearness
+from failprob.pipelines._surrogate import (
+    dropped_inputs,
+    final_features,
+    final_step,
+    predict_with_std,
+)
+
+
+class Surrogate(ModePosterior, Protocol):
+    """One failure mode's margin, learnt from runs."""
+
+    def fit(self, U: Array, y: Array) -> None: ...
+    def to_warped(self, y: Array) -> Array: ...
+    def to_margin(self, z: Array) -> Array: ...
+    def left_out(self) -> Array | None: ...
+
+
+class UserSurrogate:
+    """The user's regressor or Pipeline, which sees physical units.
+
+    If it drops inputs, their effect is taken out of the runs, and it models the rest.
+    """
+
+    def __init__(self, template: Any, inputs: Inputs) -> None:
+        self._template = template
+        self._features: Callable[[Array], Array] = inputs.to_x
+        self._effect = DroppedEffect(inputs)
+
+    def fit(self, U: Array, y: Array) -> None:
+        self._U, self._y, self._unit = U, y, float(np.abs(y).max())
+        effect, d = self._effect, U.shape[1]
+        effect.dropped = self._fit_model(y)
+        if effect.dropped:
+            effect.fit(U, y)
+        # The screener may drop more once the first effects are out of the way.
+        for _ in range(d if effect.dropped else 0):
+            dropped = {*effect.dropped, *self._fit_model(y - effect(U))}
+            if len(dropped) == len(effect.dropped):
+                break
+            effect.dropped = tuple(sorted(dropped))
+
+    def _fit_model(self, y: Array) -> tuple[int, ...]:
+        """Return the inputs that the fit drops."""
+        with warnings.catch_warnings():
+            # Runs crowd at the limit state by design; what matters reaches the result's warnings.
+            warnings.simplefilter("ignore", FailprobWarning)
+            self._model = clone(self._template).fit(self._features(self._U), y)
+        return dropped_inputs(self._model, self._U.shape[1])
+
+    def predict(self, U: Array) -> tuple[Array, Array]:
+        mean, std = predict_with_std(self._model, self._features(U))
+        assert std is not None
+        if self._effect.dropped:
+            mean, std = mean + self._effect(U), np.hypot(std, self._effect.std(U))
+        return mean / self._unit, std / self._unit
+
+    def covariance(self, U: Array) -> Array:
+        posterior = getattr(final_step(self._model), "posterior_", None)
+        if posterior is None:
+            return nearness(U, self._U)
+        features = np.asarray(final_features(self._model, self._features(U)), dtype=float)
+        matrix = posterior.covariance(features)
+        if self._effect.dropped:
+            matrix += self._effect.covariance(U)
+        return matrix / self._unit**2
+
+    def to_warped(self, y: Array) -> Array:
+        return y / self._unit
+
+    def to_margin(self, z: Array) -> Array:
+        return z * self._unit
+
+    def left_out(self) -> Array | None:
+        residuals = getattr(final_step(self._model), "loo_residuals_", None)
+        return None if residuals is None else self._y - residuals
+
+
+class ScaledGP(UserSurrogate):
+    """The published method's GPRegressor: of a scaled response, in the space of the bounds."""
+
+    def __init__(self, template: Any, bounds: Bounds) -> None:
+        super().__init__(template, bounds.inputs)
+        self._features = bounds.coordinates
+
+    def fit(self, U: Array, y: Array) -> None:
+        self._U, self._unit = U, float(y.std() or abs(y[0]) or 1.0)
+        self._y = rounded(y / self._unit)
+        self._fit_model(self._y)
+
+    def predict(self, U: Array) -> tuple[Array, Array]:
+        # DIRECT asks for one point at a time, where scikit-learn's checks would cost the most.
+        return self._model.posterior_.predict_with_std(self._features(U))
+
+    def covariance(self, U: Array) -> Array:
+        return self._model.posterior_.covariance(self._features(U))
+
+    def left_out(self) -> Array:
+        return self.to_margin(self._y - self._model.loo_residuals_)
+
+
+class Calibration:
+    """Each new run tests the std that was predicted for it.
+
+    A GP that has been too sure of itself, as it is when young or at a kink, has its std widened by
+    the factor by which it has lately missed.
+    """
+
+    _squared_scores: Array
+
+    @property
+    def inflation(self) -> Array:
+        return np.sqrt(np.maximum(self._squared_scores, 1.0))
+
+    def test(self, surrogates: Sequence[Surrogate], U: Array, Y: Array, probed: Mask) -> bool:
+        """Record how the surrogates predict new runs, and return whether one is a surprise."""
+        if not surrogates:
+            self._squared_scores = np.full(Y.shape[1], tuning.FIRST_SQUARED_SCORE)
+        last = slice(-tuning.TESTS_A_BATCH, None)
+        U, Y, probed = U[last], Y[last], probed[last]
+        surprised = False
+        for mode, surrogate in enumerate(surrogates):
+            (mean, std), y = surrogate.predict(U), Y[:, mode]
+            # Only the sign matters for a probe, which lies far from the limit state, and for a
+            # zero or an infinity, which is learnt as some other value.
+            sign_only = probed | (y == 0) | np.isinf(y)
+            tests = ~np.isnan(y) & (~sign_only | ((y <= 0) != (mean <= 0)))
+            misses = np.abs(surrogate.to_warped(y[tests]) - mean[tests])
+            for z in np.minimum(misses / np.maximum(std[tests], 1e-12), tuning.SURPRISE):
+                self._squared_scores[mode] += tuning.RENEWAL * (z**2 - self._squared_scores[mode])
+                surprised |= z == tuning.SURPRISE
+        return surprised

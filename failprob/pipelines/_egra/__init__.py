@@ -1,1 +1,0 @@
-"""Efficient global reliability analysis: a surrogate that chooses its own solver runs."""

@@ -1,0 +1,14 @@
+"""Sampling of rare events in standard normal space, for every method that needs it."""
+
+from failprob.sampling._margin import BudgetSpent, StandardMargin
+from failprob.sampling._markov import Level, subset_simulation, walk
+from failprob.sampling._mixture import Mixture
+from failprob.sampling._sample import (
+    Z95,
+    WeightedSample,
+    binomial_interval,
+    effective_size,
+    resample,
+)
+from failprob.sampling._search import RegionSearch, failure_density, sample_failure
+from failprob.sampling._tracking import RegionTracker
