@@ -13,6 +13,10 @@ from types import FunctionType, ModuleType
 from typing import Any
 
 _FAMILIES = "Beta Exponential Frechet Gamma Gumbel GumbelMin Lognormal Normal Triangular Uniform"
+_EGRA_PARTS = """coordinates.Coordinates crashes.CrashRegion crashes._NearestRun design.Prober
+default.DefaultLearner evidence.Covariance margin_gp.MarginGP options.Plan proposal.Proposal
+published.PublishedLearner region.Region runs.Runs survey.Survey survey.Surveyor system.Belief
+warp.Warp wrapped.Plain wrapped.Wrapped"""
 # Each old path, and the path today. None stands for a `Bag`. A module that still exists finds its
 # old names if it defines a `Stored` class, or else by `__getattr__ = old_names(__name__)`.
 HOMES: dict[str, str | None] = {
@@ -30,9 +34,11 @@ HOMES: dict[str, str | None] = {
     "io._response_surface.ResponseSurface": "ResponseSurface",
     "models._runs._local.Processes": None,
     "models._solver.Solver": "Solver",
+    "pipelines._egra._estimator.EGRA": "EGRA",
+    **dict.fromkeys(f"pipelines._egra._{path}" for path in _EGRA_PARTS.split()),
     "pipelines._failure_probability.FailureProbability": "FailureProbability",
     "pipelines._margin.Coding": "pipelines._margin.Coding",
-    "pipelines._margin.Margin": "pipelines._margin.Margin",
+    "pipelines._margin.Margin": "pipelines._margin.SurrogateMargin",
     "reliability._result.Estimate": "reliability.Estimate",
     "reliability._result.ReliabilityResult": "ReliabilityResult",
     "sensitivity._result.MainEffect": "sensitivity.MainEffect",
@@ -179,3 +185,35 @@ def to_release(value: Any, state: dict[str, Any], names: dict[str, Any]) -> dict
         old |= {"_journal": None, "_client": None, "_processes": processes}
     # The key held SciPy's object with its random state, which no parameter gives back.
     return old | {key: item for key, item in vars(value).items() if key in _NOT_STORED}
+
+
+def egra_record(state: dict[str, Any]) -> dict[str, Any]:
+    """Return the runs and the last fit of an EGRA, which was stored with all its working parts."""
+    import numpy as np
+
+    plan, history = state["_plan"], state["_history"]
+    learner, runs = plan.learner, plan.learner.runs
+    names = "preset system max_evaluations tolerance n_initial bounds batch_size sampling n_samples"
+    options = {name: state[name] for name in names.split()}
+    options |= {
+        "inputs": learner.inputs,
+        "on_failure": learner.on_failure,
+        "seed": vars(learner)["_seed"],
+    }
+    own = None if state["surrogate"] is None else vars(learner)["_make_surrogate"].args[0]
+    ends = [estimate.n_evaluations for estimate in history[:-1]]
+    rounds = zip(np.split(runs.X, ends), np.split(runs.Y, ends), strict=True)
+    best = [vars(surrogate).get("_best") for surrogate in learner.surrogates]
+    last_fit = best and {
+        "hyperparameters": [pair and np.append(*pair) for pair in best],
+        "inflation": learner.belief.inflation,
+        "converged": learner.satisfied,
+    }
+    return {
+        "options": options | {"surrogate": own, "n_workers": plan.batch},
+        "rounds": [(X, Y) for X, Y in rounds if len(X)],
+        "history": history,
+        "n_spent": state["_asked"],
+        "result": state["_result"],
+        "last_fit": last_fit or None,
+    }

@@ -129,7 +129,8 @@ def identity(value: Stored, *, release: bool = False) -> tuple[str, State]:
     """
     cls: type = type(value)
     state = value._state()
-    for key, default in _defaults(cls).items():
+    for name, default in _defaults(cls).items():
+        key = value._names.get(name) or name
         if key in state and type(state[key]) is type(default) and state[key] == default:
             del state[key]
     name = value._part or f"{cls.__module__}.{cls.__qualname__}"

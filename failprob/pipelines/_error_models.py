@@ -12,7 +12,7 @@ from failprob.estimators import GPRegressor
 from failprob.inputs import Inputs, finite_u
 from failprob.kriging import Posterior, variance_correction
 from failprob.pipelines._dropped_inputs import DroppedEffect
-from failprob.pipelines._margin import Margin
+from failprob.pipelines._margin import SurrogateMargin
 from failprob.pipelines._resampling import Refits, refit_folds
 from failprob.pipelines._surrogate import final_step, has_std, predict_with_std
 from failprob.pipelines._surrogate_error import ErrorModel, Field
@@ -36,7 +36,7 @@ def band_half_width(estimator: Any, n_runs: int) -> float:
 
 
 def model_error(
-    margin: Margin,
+    margin: SurrogateMargin,
     X: Array,
     y: NDArray[Any],
     inputs: Inputs,
@@ -57,7 +57,7 @@ def model_error(
 
 
 def _regression_error(
-    margin: Margin,
+    margin: SurrogateMargin,
     X: Array,
     y: Array,
     source: Posterior | Refits,
@@ -112,7 +112,9 @@ def _restore_dropped(X: Array, residuals: Array, inputs: Inputs) -> tuple[Field 
     return lambda points: effect.whole(finite_u(inputs, points)), left
 
 
-def _band(margin: Margin, quantile: float, floor: float) -> Callable[[Array], tuple[Any, Any]]:
+def _band(
+    margin: SurrogateMargin, quantile: float, floor: float
+) -> Callable[[Array], tuple[Any, Any]]:
     def band(X: Array) -> tuple[Any, Any]:
         std = predict_with_std(margin.model, X[:, margin.columns])[1] if own else None
         size = quantile * (floor if std is None else np.hypot(std, floor))
@@ -130,7 +132,7 @@ def _near_limit_state(observed: Array, predicted: Array) -> NDArray[np.intp]:
 
 
 def _classification_error(
-    margin: Margin, X: Array, failed: NDArray[np.bool_], refits: Refits
+    margin: SurrogateMargin, X: Array, failed: NDArray[np.bool_], refits: Refits
 ) -> ErrorModel:
     """Bound a classifier by the cuts of its score at which held-out failures still add up.
 

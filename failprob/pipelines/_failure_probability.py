@@ -17,7 +17,7 @@ from failprob._typing import Array, Function
 from failprob.inputs import Inputs, require_inputs
 from failprob.pipelines._assessment import Assessment
 from failprob.pipelines._error_models import model_error
-from failprob.pipelines._margin import Coding, Margin, fit_noting
+from failprob.pipelines._margin import Coding, SurrogateMargin, fit_noting
 from failprob.pipelines._surrogate import (
     as_fitted,
     clone_sharing,
@@ -124,14 +124,14 @@ class FailureProbability(Stored, MetaEstimatorMixin, BaseEstimator, names=bare("
         )
         dropped = sorted(int(columns[j]) for j in dropped_inputs(self.surrogate_, len(inputs)))
         self.dropped_inputs_ = tuple(inputs.names[j] for j in dropped)
-        self._margin = Margin(self.surrogate_, coding, columns).graded(points)
+        self._margin = SurrogateMargin(self.surrogate_, coding, columns).graded(points)
         error = model_error(
             self._margin, points[~crashed], values, inputs, dropped, int(self.n_resamples), rng
         )
         self.cv_predictions_ = np.full(len(points), np.nan)
         self.cv_predictions_[~crashed] = error.held_out
         assessment = Assessment(error, inputs, points, crashed, rng)
-        assessment.problems += coding.doubts
+        assessment.problems += coding.problems
         assessment.notes += [*coding.notes, *notes, *self._screening_notes()]
         assessment.sample(lambda g: run_method(self.method, g, inputs, **self._sampling(rng)))
         if self.n_check and self.g is not None:
@@ -152,7 +152,7 @@ class FailureProbability(Stored, MetaEstimatorMixin, BaseEstimator, names=bare("
         return self.surrogate_.score(features, np.asarray(y) <= 0 if labelled else y)
 
     @property
-    def margin_(self) -> Margin:
+    def margin_(self) -> SurrogateMargin:
         """The surrogate as a function that is <= 0 at failure, for the rest of failprob."""
         return self._margin
 

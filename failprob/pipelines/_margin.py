@@ -24,7 +24,7 @@ _ZERO_AND_ONE = (
 
 
 @dataclass(frozen=True)
-class Coding(Stored, part="coding"):
+class Coding(Stored, part="coding", names={"problems": "doubts"}):
     """How the user's y is to be read.
 
     Attributes
@@ -34,8 +34,8 @@ class Coding(Stored, part="coding"):
         labelled for it, and one that is given labels.
     failure : object
         The class that means failure.
-    notes, doubts : tuple of str
-        Warnings about this reading. A doubt marks the result as not converged.
+    notes, problems : tuple of str
+        Warnings about this reading. A problem marks the result as not converged.
     """
 
     kind: str
@@ -43,7 +43,7 @@ class Coding(Stored, part="coding"):
     labels: tuple[Any, ...] = (False, True)
     threshold: float = 0.0
     notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
+    problems: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, surrogate: Any, y: NDArray[Any], failure_label: Any) -> Self:
@@ -59,10 +59,10 @@ class Coding(Stored, part="coding"):
                     "passes or fails, use LimitStateClassifier() without a threshold."
                 )
             unsure = failure_label is None and set(np.unique(y)) == {0, 1}
-            doubts = (_ZERO_AND_ONE,) if unsure and not any(thresholds) else ()
+            problems = (_ZERO_AND_ONE,) if unsure and not any(thresholds) else ()
             if thresholds:
-                return cls("threshold", threshold=thresholds[0], doubts=doubts)
-            return cls("regression", doubts=doubts)
+                return cls("threshold", threshold=thresholds[0], problems=problems)
+            return cls("regression", problems=problems)
         if failure_label is not None:
             classes = tuple(two_classes(y).tolist())
             if failure_label not in classes:
@@ -106,7 +106,7 @@ class Coding(Stored, part="coding"):
 
 
 @dataclass(frozen=True)
-class Margin(Stored, part="margin"):
+class SurrogateMargin(Stored, part="margin"):
     """A fitted surrogate as a function of physical points in the order of the inputs.
 
     `columns` holds, for each of the surrogate's columns, which input it is.
@@ -130,14 +130,14 @@ class Margin(Stored, part="margin"):
         # A tie goes to the first class, as in `predict`.
         return _TINY - score if self.model.classes_[1] == self.coding.failure else score
 
-    def graded(self, X: Array) -> "Margin":
+    def graded(self, X: Array) -> "SurrogateMargin":
         """Return it on a classifier's continuous score, if that agrees with its labels at X.
 
-        The score leads searches to the limit state, and says which points are in doubt.
+        The score leads searches to the limit state, and says which points are uncertain.
         """
         for scorer in ("decision_function", "predict_proba"):
             if self.coding.kind != "regression" and hasattr(self.model, scorer):
-                graded = Margin(self.model, self.coding, self.columns, scorer)
+                graded = SurrogateMargin(self.model, self.coding, self.columns, scorer)
                 if np.array_equal(graded(X) <= 0, self(X) <= 0):
                     return graded
         return self

@@ -19,7 +19,7 @@ from failprob.estimators import (
     deal_folds,
     row_groups,
 )
-from failprob.pipelines._margin import Margin
+from failprob.pipelines._margin import SurrogateMargin
 from failprob.pipelines._surrogate import final_step
 
 
@@ -27,13 +27,13 @@ from failprob.pipelines._surrogate import final_step
 class Refits:
     """The refitted surrogates, and each run's margin by the one that did not see it (or NaN)."""
 
-    margins: list[Margin]
+    margins: list[SurrogateMargin]
     held_out: Array
     groups: Labels
 
 
 def refit_folds(
-    margin: Margin, X: Array, y: NDArray[Any], n_folds: int, rng: np.random.Generator
+    margin: SurrogateMargin, X: Array, y: NDArray[Any], n_folds: int, rng: np.random.Generator
 ) -> Refits | None:
     """Return the refits, or None if there are under three folds or most cannot be fitted."""
     if isinstance(final_step(margin.model), FrozenEstimator):

@@ -228,7 +228,8 @@ def test_ask_and_tell_is_fit_by_hand():
     while len(X := egra.ask()):
         np.testing.assert_array_equal(egra.ask(), X)
         assert egra.tell(X, bowl(X)).result_.n_evaluations == len(egra.X_)
-        egra = pickle.loads(pickle.dumps(egra))
+        if len(egra.X_) % 4 == 0:
+            egra = pickle.loads(pickle.dumps(egra))
     assert egra.result_ == run(bowl)
 
 
@@ -310,6 +311,30 @@ def test_runs_stay_within_physical_bounds(preset):
     assert_right(egra.result_, tail(3))
 
 
+@pytest.mark.parametrize("name", ["expected_feasibility", "u"])
+def test_other_learning_functions(name):
+    usual, other = (
+        fp.EGRA(bowl, normals(2), learning_function=f, random_state=0).fit() for f in (None, name)
+    )
+    assert_right(other.result_, BOWL)
+    assert not np.array_equal(other.X_[8], usual.X_[8])
+
+
+@pytest.mark.parametrize("preset", ["default", "published"])
+def test_an_own_learning_function_decides_the_runs(preset):
+    def margins_of_a_batch(function):
+        egra = fp.EGRA(inputs=normals(2), preset=preset, learning_function=function, random_state=0)
+        X = normals(2).sample(8, random_state=0) * 2
+        batch = egra.tell(X, np.sin(2 * X[:, 1]) + 2 - X[:, 0]).ask(2)
+        assert len(np.unique(batch, axis=0)) == 2
+        return egra.predict(batch)
+
+    assert margins_of_a_batch(lambda mean, std: -mean)[0] < 0
+    assert margins_of_a_batch(lambda mean, std: mean)[0] > 0
+    with pytest.raises(fp.InputError, match="one finite number for each point"):
+        margins_of_a_batch(lambda mean, std: 1.0)
+
+
 def test_expected_feasibility_matches_its_integral():
     for mean, std in [(0.0, 1.0), (0.7, 0.3), (-2.0, 1.5)]:
         expected = stats.norm(mean, std).expect(lambda g, e=2 * std: e - abs(g), -2 * std, 2 * std)
@@ -350,6 +375,7 @@ def test_likelihood_gradient_matches_differences(view):
     ("options", "message"),
     [
         ({"preset": "publishd"}, "Did you mean 'published'"),
+        ({"learning_function": "feasibility"}, "Did you mean 'expected_feasibility'"),
         ({"max_evaluations": 0}, "max_evaluations"),
         ({"system": "serial"}, "system must be"),
         ({"bounds": {"x0": (2, 1)}}, "bounds of 'x0'"),

@@ -46,6 +46,11 @@ def things(user):
 
 
 @pytest.fixture
+def egras(user):
+    return pickle.loads(lzma.decompress((SAMPLES / "egras.pkl.xz").read_bytes()))
+
+
+@pytest.fixture
 def same_libraries(user):
     now, then = user.environment(), EXPECTED["environment"]
     if any(now[name] != then[name] for name in ("python", "scipy", "scikit-learn")):
@@ -74,16 +79,25 @@ def test_the_sample_opens(name, user, things):
     assert_reports_as_it_did(user, name, things[name])
 
 
+@pytest.mark.parametrize("name", ["modes", "own_surrogate"])
+def test_a_halfway_egra_of_the_sample_goes_on(name, user, egras):
+    egra, case = egras[name], EXPECTED["halfway"][name]
+    np.testing.assert_allclose(egra.predict(user.POINTS), case["readings"]["predict"], rtol=1e-6)
+    X = egra.ask()
+    egra.tell(X, getattr(user, case["g"])(X))
+    np.testing.assert_array_equal(egra.X_, [*case["readings"]["X_"], *X])
+
+
 def test_the_solver_of_the_sample_runs(user, things):
     np.testing.assert_allclose(copy.copy(things["solver"])(user.POINTS), user.wavy(user.POINTS))
 
 
-def test_pickles_name_every_public_class_and_nothing_private(things):
-    classes = {path: pkgutil.resolve_name(path) for path in PUBLIC - {"failprob.EGRA"}}
+def test_pickles_name_every_public_class_and_nothing_private(things, egras):
+    classes = {path: pkgutil.resolve_name(path) for path in PUBLIC}
     stored = {
         p for p, c in classes.items() if inspect.isclass(c) and not issubclass(c, BaseException)
     }
-    assert stored <= ours_in_pickle(things) <= PUBLIC
+    assert stored <= ours_in_pickle([things, egras]) <= PUBLIC
     assert ours_in_pickle(things["gp"].posterior_) - PUBLIC, "A private path would be seen."
 
 

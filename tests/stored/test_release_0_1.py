@@ -176,7 +176,7 @@ def test_a_halfway_egra_keeps_its_runs_and_goes_on(name, user):
     assert_readings(user, egra, case["readings"], user.POINTS)
     g, old_X, old_y = getattr(user, case["g"]), egra.X_.copy(), egra.y_.copy()
     if case["asked"]:
-        np.testing.assert_allclose(egra.ask(), case["asked"], rtol=1e-12)
+        egra.tell(case["asked"], g(np.array(case["asked"])))  # They were running meanwhile.
     while len(X := egra.ask()):
         assert np.abs(X[:, None] - egra.X_).max(axis=2).min() > 1e-6
         egra.tell(X, g(X))

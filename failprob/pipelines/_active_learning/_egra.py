@@ -10,9 +10,11 @@ from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 from sklearn.metrics import r2_score
 
+from failprob import _legacy
 from failprob._checks import whole_number
 from failprob._errors import InputError, ModelError
 from failprob._random import RandomState
+from failprob._stored import State, Stored, bare
 from failprob._typing import Array, Function, Mask
 from failprob.inputs import Inputs, finite_u
 from failprob.kriging import WarpedGP, single_blas_thread
@@ -30,7 +32,7 @@ _ADJUSTABLE = ("max_evaluations", "batch_size", "tolerance", "learning_function"
 
 
 @dataclass
-class _Record:
+class _Record(Stored, part="egra"):
     """An analysis as it is stored. The loop is rebuilt from it by telling it the runs again.
 
     So no stored file depends on the parts of the loop. `last_fit` keeps the predictions as they
@@ -69,7 +71,7 @@ class _Record:
         return plan
 
 
-class EGRA(BaseEstimator):
+class EGRA(Stored, BaseEstimator, names=bare("record")):
     """Efficient global reliability analysis: P(g <= 0) from a surrogate that picks its own runs.
 
     Parameters
@@ -171,6 +173,12 @@ class EGRA(BaseEstimator):
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_record") and bool(self._record.history)
+
+    def _restore(self, state: State, version: int) -> None:
+        if version == 0 and "_plan" in state:
+            state = {**state, "record": _Record(**_legacy.egra_record(state))}
+            state = {key: value for key, value in state.items() if not key.startswith("_")}
+        super()._restore(state, version)
 
     @cached_property
     def _plan(self) -> Plan:

@@ -2,7 +2,7 @@
 
 Under release 0.1, this writes keys_0_1.json: the digests that its journals hold for the pickles in
 ../release_0_1 and for each function. Under format 1, it writes those pickles again as
-objects.pkl.xz, and their digests as keys.json.
+objects.pkl.xz, their digests as keys.json, and two unfinished EGRAs as egras.pkl.xz.
 """
 
 import json
@@ -28,6 +28,8 @@ things["solver"] = things.pop("egra_finished").g
 if "failprob_format" in things["gp"].__getstate__():
     content = pickle.dumps(things)
     (HERE / "objects.pkl.xz").write_bytes(lzma.compress(content))
+    egras = {name: unpickle(OLD, f"halfway_{name}") for name in ("modes", "own_surrogate")}
+    (HERE / "egras.pkl.xz").write_bytes(lzma.compress(pickle.dumps(egras)))
     things, file = pickle.loads(content), "keys.json"
 else:
     file = "keys_0_1.json"
