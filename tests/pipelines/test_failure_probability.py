@@ -315,7 +315,7 @@ def test_a_run_without_a_value_is_never_counted_as_safe():
         estimate(LinearRegression(), X2, crashing(X2))
     with pytest.raises(ModelError, match="NaN at x0="):
         estimate(LinearRegression(), X2, plane(X2), g=lambda X: np.nan * X[:, 0], n_check=5)
-    for policy, expected in (("fail", PLANE + norm.cdf(-1)), ("skip", PLANE)):
+    for policy, expected in (("fail", PLANE + norm.cdf(-1)), ("skip", PLANE / norm.sf(-1))):
         result = estimate(LinearRegression(), X2, crashing(X2), g=Counting(crashing, policy))
         assert result.pf == pytest.approx(expected, rel=0.1)
         assert result.n_failed_runs == np.sum(X2[:, 0] < -1)

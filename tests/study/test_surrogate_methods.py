@@ -71,7 +71,8 @@ def test_runs_without_a_value_widen_the_interval(study, run_json):
     undefined = ("g = R - k*S", "g = R - k*S + 0*sqrt(360 - R)")
     result = run_json(study("method: rsm_gp", undefined, add="execution: {on_failure: skip}\n"))
     assert result["n_failed_runs"] == 10
-    assert result["pf"] == pytest.approx(PF, rel=4 * result["cov"])
+    # Failure is all but impossible where R > 360, so leaving those runs out only rescales Pf.
+    assert result["pf"] == pytest.approx(PF / norm.cdf(1.5), rel=4 * result["cov"])
     assert holds(result, PF + norm.sf(1.5))
 
 
