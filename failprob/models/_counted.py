@@ -50,7 +50,7 @@ class CountedModel:
         if failed.any() and self.on_failure == "stop":
             point = describe_point(self._names, X[np.argmax(failed)])
             raise ModelError(
-                f"The model returned NaN at {point}. Mend the model, or choose a policy for "
+                f"The model returned NaN at {point}. Fix the model, or choose a policy for "
                 "failed runs (on_failure)."
             )
         self.n_failed_runs += int(failed.sum())

@@ -176,7 +176,7 @@ def _refuse_misfit(row: Row, first: Row) -> None:
         raise InputError(
             f"row {row.line} does not give each of the {extent(first)} columns of row "
             f"{first.line} a name of its own (it has {n_names}). If it is a title, give "
-            f"--skip-rows {row.line}. Otherwise mend it, or check --delimiter and --decimal."
+            f"--skip-rows {row.line}. Otherwise fix it, or check --delimiter and --decimal."
         )
 
 
@@ -195,8 +195,8 @@ def _note_skipped(rows: list[Row], layout: Layout, notes: list[str]) -> None:
         notes.append(f"Skipped as a title above the table: {_row_list(titles)}.")
     if layout.units:
         line = layout.units.line
-        doubt = f" If it names the columns, give --skip-rows {line - 1}."
-        notes.append(f"Row {line} was read as units.{doubt * _could_be_names(layout.units)}")
+        hint = f" If it names the columns, give --skip-rows {line - 1}."
+        notes.append(f"Row {line} was read as units.{hint * _could_be_names(layout.units)}")
     width = extent(layout.data[0])
     hidden = [
         row.line

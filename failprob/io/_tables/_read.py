@@ -94,7 +94,7 @@ def _fitted(row: Row, width: int, model: Row) -> list[Cell]:
         detail = f": nothing is left for column {count + 1} ({shown(model.cells[count])})"
     raise InputError(
         f"row {row.line} has {count} value{'s' * (count != 1)}, but row {model.line} has {width} "
-        f"columns{detail}. Mend the row, or start it with # if it is a comment; "
+        f"columns{detail}. Fix the row, or start it with # if it is a comment; "
         "--skip-rows passes over titles, and --delimiter sets how rows are split."
     )
 

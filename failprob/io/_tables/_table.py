@@ -120,7 +120,7 @@ class Table:
         if is_number(cell):
             mark = "point" if self.decimal.mark == "." else "comma"
             return f"{shown(cell)} does not fit the decimal {mark} of this table (see --decimal)."
-        advice = "Mend it, or remove the row."
+        advice = "Fix it, or remove the row."
         if not any(map(is_number, column[:200])):
             advice = "If the column is not needed, leave it out (--ignore)."
         elif i == 0 and not self.has_header and not is_missing(cell):

@@ -71,7 +71,7 @@ class Runner:
         tried_as_hard = entry.outcome.attempts > self.settings.retries
         tried_as_hard &= entry.timeout is None or (job.timeout or float("inf")) <= entry.timeout
         final = tried_as_hard or self.by_hand or isinstance(job, HandJob)
-        # After a stop the user mends the cause, such as a licence, and starts again.
+        # After a stop the user fixes the cause, such as a licence, and starts again.
         return entry.outcome if final and self.on_failure != "stop" else None
 
     def solve(
@@ -171,7 +171,7 @@ class Runner:
             if self.journal.full:
                 return [self.journal.full]
         if outcome.outputs is None and self.on_failure == "stop":
-            advice = "Mend the model, allow retries, or set on_failure to 'fail' or 'skip'."
+            advice = "Fix the model, allow retries, or set on_failure to 'fail' or 'skip'."
             return [ModelError(f"{_failure(job, inputs, outcome)}\n{advice}")]
         return []
 

@@ -81,7 +81,7 @@ class Loop:
             if self.gave_up:
                 raise ModelError(f"{runs.crashed.sum()} of {len(runs)} runs of the model failed.")
             return
-        U, rng = runs.U[-len(X) :], self.rng("survey")
+        U, rng = runs.U[-len(X) :], self.rng("sample")
         probed = is_near(U, self._probes)
         self._n_probed += int(probed.sum())
         surprised = self._refit(U, Y, probed, rng)
