@@ -10,6 +10,7 @@ from failprob._errors import InputError
 from failprob.io._tables._cells import Cell, Row, is_number, starts_with_missing
 from failprob.io._tables._format import DELIMITERS, MAX_CELLS, TableFormat, check_size
 from failprob.io._tables._layout import SAMPLE_ROWS, find_layout
+from failprob.io._tables._touching import separate
 
 _COMMENT = re.compile(r"#+|%+|!|//")
 _RULER = re.compile(r"```.*|(?=.*(?:---|===))[-=+|:\s]+")
@@ -30,7 +31,7 @@ def text_rows(lines: list[str], form: TableFormat) -> list[Row]:
         n_cells += len(row.cells)
         if n_cells > MAX_CELLS + _HEADING_CELLS:
             check_size(len(rows), math.ceil(n_cells / len(rows)))
-    return _regroup_header(rows, lines) if delimiter == " " else rows
+    return _regroup_header(separate(rows, lines), lines) if delimiter == " " else rows
 
 
 def _find_delimiter(lines: list[str], first: int, form: TableFormat) -> str:
@@ -54,6 +55,7 @@ def _score(lines: list[str], first: int, delimiter: str, form: TableFormat) -> t
         # Split the wrong way, at spaces in its text, a row may seem wider than it is.
         check_size(1, len(row.cells) // 10)
         rows.append(row)
+    rows = separate(rows, lines) if delimiter == " " else rows
     body = [row.cells[:50] for row in rows if not row.comment]
     body = body[len(body) // 2 :]
     if 2 * sum(len(cells) > 1 for cells in body) <= len(body):

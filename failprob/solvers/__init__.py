@@ -1,0 +1,11 @@
+"""What solvers print, and how to read it."""
+
+from failprob.solvers._numbers import (
+    NO_VALUE,
+    PRINTED,
+    is_cut_short,
+    parse_grouped,
+    plain_forms,
+    read_number,
+    split_numbers,
+)
