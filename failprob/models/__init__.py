@@ -2,8 +2,11 @@
 
 from failprob.models._chain import Chain, Formula, Step, Values, Vectorized, formula_value
 from failprob.models._command._build import command_job, copies_of, inside_run_folder
-from failprob.models._command._outputs import JsonOutput, Output, Pick, RegexOutput, picked
+from failprob.models._command._messages import Messages
+from failprob.models._command._outputs import Found, JsonOutput, Output, Pick, RegexOutput, picked
+from failprob.models._command._process import STDERR, STDOUT
 from failprob.models._command._template import STUDY_DIR, Template
+from failprob.models._command._text import decoded, shown_line
 from failprob.models._counted import NOT_A_MARGIN, CountedModel, Policy, describe_point
 from failprob.models._formula._margin import is_condition
 from failprob.models._formula._parse import parse_assignment
@@ -12,7 +15,7 @@ from failprob.models._log import RunLog
 from failprob.models._model import Model, System
 from failprob.models._runs._by_hand import HandJob, RunsNeeded
 from failprob.models._runs._cluster import connect, disconnect
-from failprob.models._runs._job import Job, Outcome, Point, Settings
+from failprob.models._runs._job import Job, Outcome, Point, Reading, Settings
 from failprob.models._runs._journal import Entry, Journal, Run, encode
 from failprob.models._runs._python import arguments_of, python_job
 from failprob.models._runs._runner import Runner, count_workers

@@ -14,10 +14,11 @@ from failprob.models._formula._modes import Modes, split_modes
 from failprob.models._formula._parse import parse
 from failprob.models._formula._tree import Node, evaluate, names_in
 from failprob.models._runs._job import Job
+from failprob.models._series import Ragged, at_rows, by_length, has_nan, joined
 from failprob.models._values import as_numbers, by_name
 
 Values = dict[str, Any]
-"""By name: a constant, an array of shape (n,), or a series of shape (n_steps, n)."""
+"""By name: a constant, an array of shape (n,), or a series of shape (n_steps, n) or `Ragged`."""
 
 
 @dataclass(frozen=True)
@@ -113,26 +114,43 @@ class Chain:
         alive = np.ones(len(X), dtype=bool)
         for step in self.steps:
             if isinstance(step, Formula):
-                value = formula_value(step.node, values, len(X))
-                values[step.name] = value if alive.all() else np.where(alive, value, np.nan)
+                values[step.name] = any_value(step.node, values, alive)
                 continue
             for name in step.inputs:
-                alive &= ~np.isnan(np.atleast_2d(values[name])).any(axis=0)
+                alive &= ~has_nan(values[name])
             rows = np.flatnonzero(alive)
             if isinstance(step, Vectorized):
-                found = _call(step, values, rows) if len(rows) else {}
+                groups = by_length(values, step.inputs, rows)
+                found = [(group, _call(step, given, len(group))) for group, given in groups]
             else:
                 runs = solve(step, [_point(step, values, int(row)) for row in rows], X[rows])
                 alive[rows] = [run is not None for run in runs]
-                found = _stacked(step, [run for run in runs if run is not None])
+                found = [
+                    (
+                        np.array([row]),
+                        {name: np.array([run[name]], dtype=float) for name in step.outputs},
+                    )
+                    for row, run in zip(rows, runs, strict=True)
+                    if run is not None
+                ]
             for name in step.outputs:
-                values[name] = _spread(found.get(name, np.empty(0)), alive)
+                values[name] = joined([(group, own[name].T) for group, own in found], len(X))
         values[ALIVE] = alive
         return values
 
 
 ALIVE = "#alive"
 """Among the values of a chain: whether each point got through every step."""
+
+
+def any_value(node: Node, values: Values, alive: np.ndarray) -> Array | Ragged:
+    """Return the value of a formula whose series may differ in length from run to run."""
+    names = set(names_in(node))
+    if not any(isinstance(values.get(name), Ragged) for name in names):
+        value = formula_value(node, values, len(alive))
+        return value if alive.all() else np.where(alive, value, np.nan)
+    groups = by_length(values, names, np.flatnonzero(alive))
+    return joined([(rows, formula_value(node, own, len(rows))) for rows, own in groups], len(alive))
 
 
 def formula_value(node: Node, values: Values, n: int) -> Array:
@@ -149,44 +167,27 @@ def formula_value(node: Node, values: Values, n: int) -> Array:
 
 
 def _point(job: Job, values: Values, row: int) -> Values:
-    return {
-        name: values[name][..., row].tolist() if np.ndim(values[name]) else values[name]
-        for name in job.inputs
-    }
+    found = {name: at_rows(values[name], row) for name in job.inputs}
+    # A constant keeps its own type: 10 and 10.0 are different text in a deck.
+    return {name: x.tolist() if hasattr(x, "tolist") else x for name, x in found.items()}
 
 
-def _call(step: Vectorized, values: Values, rows: np.ndarray) -> Values:
-    # Indexing copies, so a function that works in place harms no other step.
-    given = {
-        name: values[name][..., rows].T if np.ndim(values[name]) else values[name]
-        for name in step.inputs
-    }
+def _call(step: Vectorized, values: Values, n: int) -> Values:
+    # These are copies, so a function that works in place harms no other step.
+    given = {name: value.T if np.ndim(value) else value for name, value in values.items()}
     try:
-        returned = by_name(step.function(**given), step.outputs, n_points=len(rows))
+        returned = by_name(step.function(**given), step.outputs, n_points=n)
         found = {name: as_numbers(name, value) for name, value in returned.items()}
     except ModelError as error:
         raise ModelError(f"{step.label}: {error}") from error
     for name, value in found.items():
-        if value.ndim == 0 and len(rows) == 1:
+        if value.ndim == 0 and n == 1:
             found[name] = value[None]
-        elif value.ndim not in (1, 2) or len(value) != len(rows):
+        elif value.ndim not in (1, 2) or len(value) != n:
             raise ModelError(
-                f"{step.label}: '{name}' has shape {value.shape} for {len(rows)} points. A "
+                f"{step.label}: '{name}' has shape {value.shape} for {n} points. A "
                 "vectorized step returns one value, or one row, a point."
             )
         elif value.shape[1:] == (1,):
             found[name] = value[:, 0]
     return found
-
-
-def _stacked(job: Job, runs: list[Values]) -> Values:
-    try:
-        return {name: np.array([run[name] for run in runs], dtype=float) for name in job.outputs}
-    except ValueError:
-        raise ModelError(f"{job.label}: a series has another length in some runs.") from None
-
-
-def _spread(rows: Array, alive: np.ndarray) -> Array:
-    full = np.full((*rows.shape[1:], len(alive)), np.nan)
-    full[..., alive] = rows.T
-    return full

@@ -1,10 +1,12 @@
 """The record of a model's runs, with every named value."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from failprob._typing import Array
+from failprob.models._series import padded
 
 MAX_ROWS = 100_000
 MAX_CELLS = 5_000_000
@@ -38,7 +40,8 @@ class RunLog:
     def truncated(self) -> bool:
         return self._n_kept < self.n_runs
 
-    def add(self, X: Array, values: Mapping[str, Array]) -> None:
+    def add(self, X: Array, values: Mapping[str, Any]) -> None:
+        values = {name: padded(values[name]) for name in self._labels}
         for name in self._labels:
             if values[name].ndim == 2 and len(values[name]) > len(self._labels[name]):
                 self._labels[name] = labels(name, values[name])
@@ -59,13 +62,13 @@ class RunLog:
         return len(self._seen) > before
 
     def rows(self) -> Iterator[list[float | None]]:
-        """Yield the rows under `names`, with None where a failed run gave no value."""
+        """Yield the rows under `names`, with None after a failed run or a series' end."""
         for block in self._blocks:
             table = np.vstack([self._padded(name, value) for name, value in block.items()]).T
             yield from np.where(np.isnan(table), None, table).tolist()  # type: ignore[call-overload]
 
     def _padded(self, name: str, value: Array) -> Array:
-        # The length of a series is unknown until some run has succeeded.
+        # A later run may have a longer series.
         value = np.atleast_2d(value)
         missing = len(self._labels[name]) - len(value)
         return np.pad(value, ((0, missing), (0, 0)), constant_values=np.nan)

@@ -9,17 +9,19 @@ from numpy.typing import ArrayLike
 
 from failprob._errors import ModelError
 from failprob._typing import Array
-from failprob.models._chain import ALIVE, Chain, Values, formula_value
-from failprob.models._formula._tree import Node
+from failprob.models._chain import ALIVE, Chain, Values, any_value
+from failprob.models._formula._tree import Call, Node
 from failprob.models._log import RunLog, labels
+from failprob.models._readings import lone_reductions, unchecked_runs
 from failprob.models._runs._job import Job, Point
 from failprob.models._runs._journal import encode
 from failprob.models._runs._runner import Runner
+from failprob.models._series import Ragged, padded
 
 # Every named value of a block is in memory at once.
 _CELLS_A_BLOCK = 4_000_000
 
-Extract = Callable[[Values, int], dict[str, Array]]
+Extract = Callable[[Values], dict[str, Array]]
 
 
 class Model:
@@ -29,6 +31,8 @@ class Model:
         self.chain = chain
         self.runner = runner
         self.log = RunLog(chain.variables, chain.outputs, bounded=not chain.has_solver)
+        self._margins: list[Node] = []
+        self._series: set[str] = set()
 
     @property
     def n_new(self) -> int:
@@ -47,18 +51,21 @@ class Model:
             for job in self.chain.jobs
             if job.waits and not job.inputs
         ]
+        found += lone_reductions(self.chain, self._margins, self.runner.readings, self._series)
         if self.runner.first_failure:
+            found += unchecked_runs(self.runner)
             found.append(f"The first failed run: {self.runner.first_failure}")
-        return tuple(found)
+        return tuple(dict.fromkeys(found))
 
     def evaluate(self, X: ArrayLike) -> dict[str, Array]:
-        """Return each output of the chain, with shape (n,) or (n, n_steps)."""
+        """Return each output of the chain, with shape (n,) or (n, n_steps), padded with NaN."""
         values = self.values(np.atleast_2d(np.asarray(X, dtype=float)))
-        return {name: values[name].T for name in self.chain.outputs}
+        return {name: padded(values[name]).T for name in self.chain.outputs}
 
     def values(self, X: Array) -> Values:
         values = self.chain.evaluate(X, self._solve)
         self.log.add(X, values)
+        self._series.update(x for x in self.chain.outputs if padded(values[x]).ndim == 2)
         return values
 
     def _solve(self, job: Job, points: list[Point], X: Array) -> list[Point | None]:
@@ -98,7 +105,8 @@ class Model:
     def limit_state(self, condition: str) -> "Quantity":
         """Return g, which is <= 0 where `condition` holds."""
         margin = self.chain.margin(condition)
-        return Quantity(self, lambda values, n: {"margin": _margin(margin, values, n)})
+        self._margins.append(margin)
+        return Quantity(self, lambda values: {"margin": _margin(margin, values)})
 
     def system(self, condition: str) -> "System | None":
         """Return the condition as failure modes, if it is a tree of minima and maxima."""
@@ -106,23 +114,37 @@ class Model:
         if modes is None:
             return None
 
-        def extract(values: Values, n: int) -> dict[str, Array]:
+        def extract(values: Values) -> dict[str, Array]:
             for name, node in modes.helpers.items():
-                values[name] = formula_value(node, values, n)
-            return {f"mode {i}": _margin(node, values, n) for i, node in enumerate(modes.margins)}
+                values[name] = any_value(node, values, values[ALIVE])
+            return {f"mode {i}": _margin(node, values) for i, node in enumerate(modes.margins)}
 
         return System(Quantity(self, extract), modes.cut_sets)
 
     def response(self, names: Sequence[str]) -> "Quantity":
         """Return the function that gives these values: (n,) for one number, else (n, k)."""
         self.chain.require(names)
-        return Quantity(self, lambda values, n: {x: formula_value(x, values, n) for x in names})
+        return Quantity(self, lambda values: {name: _response(name, values) for name in names})
 
 
-def _margin(node: Node, values: Values, n: int) -> Array:
-    margin = formula_value(node, values, n)
+def _margin(node: Node, values: Values) -> Array:
     # A series fails if any of its steps does.
-    return margin.min(axis=0) if margin.ndim == 2 else margin
+    return padded(any_value(Call("min", (node,)), values, values[ALIVE]))
+
+
+def _response(name: str, values: Values) -> Array:
+    value = any_value(name, values, values[ALIVE])
+    if isinstance(value, Ragged):
+        raise _unequal_lengths(name)
+    return value
+
+
+def _unequal_lengths(name: str) -> ModelError:
+    return ModelError(
+        f"The series '{name}' differs in length from run to run, so its steps cannot be compared "
+        f"as a response. Reduce it in a formula, such as 'peak = max({name})', or interpolate it "
+        "to fixed times in a Python step. The stored runs will be used."
+    )
 
 
 class Quantity:
@@ -149,13 +171,13 @@ class Quantity:
 
     def _table(self, values: Values) -> Array:
         alive = values[ALIVE]
-        found = self._extract(values, len(alive))
+        found = self._extract(values)
         names = [label for name, value in found.items() for label in labels(name, value)]
         if not alive.any() and self.labels:
             table = np.full((len(alive), len(self.labels)), np.nan)
         else:
             if self.labels and names != self.labels:
-                raise ModelError("A series has another length in some runs.")
+                raise _unequal_lengths(min(set(names) ^ set(self.labels)).partition("[")[0])
             if alive.any():
                 self.labels = names
             table = np.where(alive, np.vstack(list(found.values())), np.nan).T

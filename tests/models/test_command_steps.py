@@ -150,7 +150,7 @@ def test_an_unreadable_output_is_a_failed_run(bench, content, output, message):
     ("regex", "expected"), [(r"S=([-+.\dE]+)", 1500), (r"T=(\S+)", 2e5), (r"U=(\d+ )", 3)]
 )
 def test_a_regex_cannot_cut_off_an_exponent(regex, expected):
-    assert RegexOutput(regex=regex).read(b"S=1.5D+03 T=2E5 U=3 D1") == [expected]
+    assert RegexOutput(regex=regex).read(b"S=1.5D+03 T=2E5 U=3 D1").value == [expected]
 
 
 def test_an_old_result_among_the_copied_files_is_not_read(bench):

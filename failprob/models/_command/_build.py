@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from failprob._errors import InputError
 from failprob.models._command._job import CommandJob, find_program
+from failprob.models._command._messages import Messages
 from failprob.models._command._outputs import Output
 from failprob.models._command._process import STDERR, STDOUT
 from failprob.models._command._template import STUDY_DIR, Template
@@ -41,6 +42,7 @@ def command_job(
     templates: Mapping[str, Template],
     copies: Mapping[str, Path],
     readers: Mapping[str, Output],
+    messages: Messages,
     timeout: float | None,
 ) -> CommandJob:
     """Return the job, with every file that it can be seen to depend on."""
@@ -48,6 +50,7 @@ def command_job(
         raise InputError("The program's own name can hold no value but {{study_dir}}.")
     texts = [_constant_text(argument, folder) for argument in command]
     made = {*templates, *(reader.file for reader in readers.values()), STDOUT, STDERR}
+    made |= messages.files
     copied = _beside_study(texts[1:], folder, made) | dict(copies)
     named = [*_absolute_paths(texts[1:]), *_included(templates, folder)]
     program = None if Path(texts[0]).as_posix() in templates else find_program(texts[0], folder)
@@ -68,6 +71,7 @@ def command_job(
         templates=dict(templates),
         copies=copied,
         readers=dict(readers),
+        messages=messages,
         program_digest=file_digest(program) if program and os.access(program, os.R_OK) else None,
     )
 

@@ -8,15 +8,24 @@ import sys
 import tempfile
 import time
 import uuid
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
 from failprob._errors import InputError, ModelError
+from failprob.models._command._messages import Messages
 from failprob.models._command._outputs import Output
 from failprob.models._command._process import STDERR, STDOUT, run_program
 from failprob.models._command._template import STUDY_DIR, Template
-from failprob.models._runs._job import Job, Point, RunFailed, Settings, digest_of
+from failprob.models._runs._job import (
+    Job,
+    Point,
+    Reading,
+    ReadOutputs,
+    RunFailed,
+    Settings,
+    digest_of,
+)
 from failprob.models._runs._sources import absolute
 from failprob.models._values import one_run
 
@@ -45,6 +54,7 @@ class CommandJob(Job):
     copies: dict[str, Path]
     readers: dict[str, Output]
     program_digest: str | None
+    messages: Messages = field(default_factory=Messages)
 
     waits = True
 
@@ -55,6 +65,7 @@ class CommandJob(Job):
             "templates": {name: digest_of(asdict(deck)) for name, deck in self.templates.items()},
             "copies": sorted(self.copies),
             "outputs": {name: asdict(reader) for name, reader in self.readers.items()},
+            **self.messages.definition(),
         }
 
     def check_runnable(self) -> None:
@@ -114,11 +125,16 @@ class CommandJob(Job):
                 "names its interpreter, and Unix line ends; or put the interpreter first."
             ) from None
         _require_success(status, self.timeout)
-        return {name: self._read(name, folder) for name in self.outputs}
+        self.messages.check(folder)
+        values, readings = {}, {}
+        for name in self.outputs:
+            values[name], readings[name] = self._read(name, folder)
+        absent = tuple(file for file in self.messages.forbid if not (folder / file).is_file())
+        return ReadOutputs(values, readings, absent)
 
     def _fill(self, folder: Path, values: Point) -> None:
         # An old result among the copied files must not pass for this run's.
-        results = {reader.file for reader in self.readers.values()}
+        results = {reader.file for reader in self.readers.values()} | self.messages.files
         for name in (*self.copies, *self.templates):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
         for name, source in self.copies.items():
@@ -127,17 +143,17 @@ class CommandJob(Job):
         for name, template in self.templates.items():
             (folder / name).write_bytes(template.render_bytes(values))
 
-    def _read(self, name: str, folder: Path) -> float | list[float]:
+    def _read(self, name: str, folder: Path) -> tuple[float | list[float], Reading]:
         reader = self.readers[name]
         path = folder / (reader.file or STDOUT)
         if not path.is_file():
             raise ModelError(f"it wrote no {reader.file}")
+        where = reader.file or "standard output"
         try:
-            value = reader.read(path.read_bytes())
+            found = reader.read(path.read_bytes())
         except ModelError as error:
-            where = reader.file or "standard output"
             raise ModelError(f"'{name}' cannot be read from {where}: {error}") from None
-        return one_run(name, value)
+        return one_run(name, found.value), Reading(where, found.line, found.text, found.matches)
 
 
 def _require_success(status: int | None, timeout: float | None) -> None:

@@ -3,35 +3,35 @@
 import json
 import re
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from failprob._errors import InputError, ModelError
-from failprob.models._command._template import encoding_of
+from failprob.models._command._capture import captured_number, span_of
+from failprob.models._command._missed import first_unreadable, require_none_missed
+from failprob.models._command._text import decoded, line_at, quoted
+from failprob.solvers import read_number
 
 Pick = Literal["last", "first", "all"]
 
-# Fortran writes D for a double, and drops the letter from a three-digit exponent: 1.0-100.
-_NUMBER = re.compile(
-    r"([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:[edq]([-+]?\d+)|(?<=\d)([-+]\d{3}))?|[-+]?(?:nan|inf(?:inity)?)",
-    re.IGNORECASE,
-)
-_EXPONENT = re.compile(r"(?<!\s)[edq][-+]?\d+", re.IGNORECASE)
+
+class Found(NamedTuple):
+    """A value, the line that it came from (of a series, the first), and how many lines matched."""
+
+    value: Any
+    line: int | None = None
+    text: str = ""
+    matches: int = 1
 
 
 def parse_number(text: str) -> float:
-    match = _NUMBER.fullmatch(text.strip())
-    if match is None:
+    value = read_number(text)
+    if value is None:
         raise ModelError(f"{text.strip()[:60]!r} is not a number")
-    return float(f"{match[1]}e{match[2] or match[3] or 0}" if match[1] else match[0])
+    return value
 
 
 def picked(found: list[Any], pick: Pick) -> list[Any]:
     return {"last": found[-1:], "first": found[:1], "all": found}[pick]
-
-
-def _text(content: bytes) -> str:
-    text = content.decode(encoding_of(content), "replace").removeprefix("\ufeff")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,8 +40,9 @@ class Output:
 
     file: str | None = None
 
-    def read(self, content: bytes) -> Any:
-        return parse_number(_text(content))
+    def read(self, content: bytes) -> Found:
+        text = decoded(content)
+        return Found(parse_number(text), *line_at(text, len(text) - len(text.lstrip())))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,22 +58,17 @@ class RegexOutput(Output):
         except (re.error, RecursionError, OverflowError) as error:
             raise InputError(f"This is not a regular expression: {error}.") from None
 
-    def read(self, content: bytes) -> Any:
-        pattern = re.compile(self.regex, re.MULTILINE)
-        matches = list(pattern.finditer(_text(content)))
+    def read(self, content: bytes) -> Found:
+        pattern, text = re.compile(self.regex, re.MULTILINE), decoded(content)
+        matches = list(pattern.finditer(text))
         if not matches:
-            raise ModelError(f"nothing matches '{self.regex}'")
-        group = min(pattern.groups, 1)
-        return [parse_number(_whole(match, group)) for match in picked(matches, self.pick)]
-
-
-def _whole(match: re.Match[str], group: int) -> str:
-    """Add an exponent that the expression stopped short of, as `[-+.\\dE]+` does in 1.5D+03."""
-    text = match[group] or ""
-    exponent = _EXPONENT.match(match.string, match.end())
-    if exponent and match.end(group) == match.end() and _NUMBER.fullmatch(text.strip() + "e0"):
-        return text + exponent[0]
-    return text
+            place = first_unreadable(pattern, text)
+            cause = "" if place is None else f". There is no number in {quoted(text, place)}"
+            raise ModelError(f"nothing matches '{self.regex}'{cause}")
+        chosen = picked(matches, self.pick)
+        values = [captured_number(match) for match in chosen]
+        require_none_missed(matches, self.pick)
+        return Found(values, *line_at(text, span_of(chosen[0])[0]), len(matches))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,15 +77,17 @@ class JsonOutput(Output):
 
     key: str
 
-    def read(self, content: bytes) -> Any:
-        value = _document(_text(content))
+    def read(self, content: bytes) -> Found:
+        value = _document(decoded(content))
         whole = isinstance(value, dict) and self.key in value
         for part in [self.key] if whole else self.key.split("."):
             try:
                 value = value[int(part) if isinstance(value, list) else part]
             except (LookupError, TypeError, ValueError):
                 raise ModelError(f"there is no key '{self.key}'") from None
-        return parse_number(value) if isinstance(value, str) else value
+        return Found(
+            parse_number(value) if isinstance(value, str) else value, text=f"key {self.key}"
+        )
 
 
 def _document(text: str) -> Any:

@@ -47,6 +47,11 @@ def _mean(*terms: Any) -> Any:
     return _gather(np.add)(*terms) / (len(terms[0]) if is_series else len(terms))
 
 
+def _step(index: int) -> Operation:
+    """One step of a series. A series of one step is stored as a number."""
+    return lambda term: term[index] if np.ndim(term) == 2 else term
+
+
 def _strict_minus(a: Any, b: Any) -> Any:
     # A tie is safe: `cracks > 0` must not fail where there are no cracks.
     return np.where(a == b, np.finfo(float).tiny, a - b)
@@ -87,6 +92,8 @@ FUNCTIONS = {
     "max": Allowed(_gather(np.maximum), 1, inf),
     "sum": Allowed(_gather(np.add), 1, inf),
     "mean": Allowed(_mean, 1, inf),
+    "first": Allowed(_step(0)),
+    "last": Allowed(_step(-1)),
     "where": Allowed(_where, 3, 3),
     "clip": Allowed(np.clip, 3, 3),
     "hypot": Allowed(_gather(np.hypot), 2, inf),
@@ -99,4 +106,5 @@ FUNCTIONS = {
     "gamma": Allowed(special.gamma),
     **{name: Allowed(getattr(np, name)) for name in _NUMPY_NAMES},
 }
+REDUCTIONS = ("min", "max", "sum", "mean", "first", "last")
 NUMBERS = {"pi": np.pi, "e": np.e}

@@ -10,7 +10,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from failprob._errors import InputError, ModelError
 from failprob.models._runs._sources import Sources
@@ -40,6 +40,26 @@ class Settings:
     keep_folders: bool = False
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Marks the processes of one batch, so that they can be stopped together."""
+
+
+class Reading(NamedTuple):
+    """Where an output was read, and how many lines or rows it could have been read from."""
+
+    file: str
+    line: int | None
+    text: str
+    matches: int
+
+
+class ReadOutputs(Point):
+    """Outputs that were read from files. `absent` names files to check that were not written."""
+
+    def __init__(
+        self, values: Point, readings: dict[str, Reading], absent: tuple[str, ...] = ()
+    ) -> None:
+        super().__init__(values)
+        self.readings = readings
+        self.absent = absent
 
 
 @dataclass(frozen=True)

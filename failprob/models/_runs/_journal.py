@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from failprob._errors import InputError
-from failprob.models._runs._job import Outcome, Point
+from failprob.models._runs._job import Outcome, Point, Reading, ReadOutputs
 
 VERSION = 1
 _APPLICATION = 0x66707262  # "fprb"
@@ -31,6 +31,7 @@ CREATE TABLE IF NOT EXISTS runs (
     timeout REAL,
     seconds REAL,
     finished TEXT,
+    readings TEXT,
     UNIQUE (model, inputs)
 );
 CREATE TABLE IF NOT EXISTS written (step TEXT, name TEXT, PRIMARY KEY (step, name));
@@ -40,12 +41,12 @@ COMMIT;
 """
 _STORE = """
 INSERT INTO runs
-    (model, inputs, point, status, outputs, error, attempts, timeout, seconds, finished)
-VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, datetime('now'))
+    (model, inputs, point, status, outputs, error, attempts, timeout, seconds, readings, finished)
+VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?, datetime('now'))
 ON CONFLICT (model, inputs) DO UPDATE SET
     status = excluded.status, outputs = excluded.outputs, error = excluded.error,
     attempts = excluded.attempts, timeout = excluded.timeout, seconds = excluded.seconds,
-    finished = excluded.finished
+    readings = excluded.readings, finished = excluded.finished
 WHERE excluded.status = 'done' OR status != 'done'
 """
 _COPY = """
@@ -54,7 +55,9 @@ INSERT OR IGNORE INTO runs
 SELECT ?, inputs, point, status, outputs, error, attempts, timeout, seconds, finished
 FROM runs WHERE model = ? ORDER BY id
 """
-_SELECT = "SELECT id, model, inputs, status, outputs, error, attempts, timeout FROM runs WHERE "
+_SELECT = (
+    "SELECT id, model, inputs, status, outputs, error, attempts, timeout, readings FROM runs WHERE "
+)
 _RESERVE_BYTES = 2**19
 # Waiting for the disk guards against a power cut. It is not worth it for a run that is quicker.
 _WORTH_A_SYNC = 0.05
@@ -129,6 +132,16 @@ class Journal:
                 time.sleep(pause)
         if not n_tables:
             self._db.executescript(_SCHEMA)
+        self._add_readings()
+
+    def _add_readings(self) -> None:
+        """Release 0.1 wrote no such column, and ignores it, so the version stays the same."""
+        query = "SELECT 1 FROM pragma_table_info('runs') WHERE name = 'readings'"
+        if not self._db.execute(query).fetchall():
+            with self._db:
+                self._db.execute("BEGIN IMMEDIATE")
+                if not self._db.execute(query).fetchall():  # Another process may have been first.
+                    self._db.execute("ALTER TABLE runs ADD COLUMN readings TEXT")
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:
@@ -228,14 +241,20 @@ def _row(run: Run) -> tuple[Any, ...]:
     else:
         found = ("done", encode(outcome.outputs), None)
     effort = (outcome.attempts, run.timeout, outcome.seconds)
-    return (run.model, run.inputs, encode(run.point), *found, *effort)
+    readings = None
+    if isinstance(outcome.outputs, ReadOutputs):
+        readings = encode({name: x._asdict() for name, x in outcome.outputs.readings.items()})
+    return (run.model, run.inputs, encode(run.point), *found, *effort, readings)
 
 
 def _entry(rows: list[Any]) -> Entry | None:
     if not rows:
         return None
-    number, model, inputs, status, outputs, error, attempts, timeout = rows[0]
-    outcome = Outcome(json.loads(outputs or "null"), error or "", attempts or 0)
+    number, model, inputs, status, outputs, error, attempts, timeout, readings = rows[0]
+    values = json.loads(outputs or "null")
+    if values and readings:
+        values = ReadOutputs(values, {k: Reading(**x) for k, x in json.loads(readings).items()})
+    outcome = Outcome(values, error or "", attempts or 0)
     return Entry(number, model, inputs, None if status == "asked" else outcome, timeout)
 
 

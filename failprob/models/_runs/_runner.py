@@ -12,7 +12,7 @@ from failprob.models._counted import Policy
 from failprob.models._runs._by_hand import HandJob, RunsNeeded
 from failprob.models._runs._cluster import count_threads, run_on_cluster
 from failprob.models._runs._identity import Identity
-from failprob.models._runs._job import Job, Outcome, Point, Settings, attempt
+from failprob.models._runs._job import Job, Outcome, Point, Reading, ReadOutputs, Settings, attempt
 from failprob.models._runs._journal import Journal, Run, encode
 from failprob.models._runs._local import Processes, run_in_lanes
 from failprob.models._runs._worker import Parcel
@@ -45,6 +45,9 @@ class Runner:
     n_new: int = 0
     n_reused: int = 0
     first_failure: str | None = None
+    readings: dict[str, Reading] = field(default_factory=dict)
+    """Where each output was read, in the run in which it had the most matches."""
+    absent: set[str] = field(default_factory=set)
     identities: dict[Job, Identity] = field(default_factory=dict)
     _parcels: dict[Job, Parcel] = field(default_factory=dict)
     _counted: dict[Job, set[int]] = field(default_factory=dict)
@@ -102,6 +105,11 @@ class Runner:
         """Note a run, and tell whether it is met for the first time."""
         if outcome.outputs is None and self.first_failure is None:
             self.first_failure = _failure(job, inputs, outcome)
+        if isinstance(outcome.outputs, ReadOutputs):
+            self.absent.update(outcome.outputs.absent)
+            for name, reading in outcome.outputs.readings.items():
+                if name not in self.readings or reading.matches > self.readings[name].matches:
+                    self.readings[name] = reading
         counted = self._counted.setdefault(job, set())
         before = len(counted)
         counted.add(hash(inputs))

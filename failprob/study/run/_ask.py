@@ -6,12 +6,13 @@ same seed, until it wants a run that is not there. So every method can be run by
 
 import dataclasses
 import json
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
 from failprob._errors import InputError
 from failprob.io import read_table, write_table
-from failprob.models import Chain, Formula, HandJob, Job, RunsNeeded, is_condition, names_in
+from failprob.models import Chain, Entry, Formula, HandJob, Job, RunsNeeded, is_condition, names_in
 from failprob.study.spec._load import Study
 
 POINTS_FILE = "points.csv"
@@ -42,22 +43,24 @@ def id_column(job: Job) -> str:
     return name
 
 
-def flat_inputs(job: Job, inputs: str) -> dict[str, float]:
-    """Return a run's inputs by column, with a column for each step of a series."""
-    point = json.loads(inputs)
-    columns: dict[str, float] = {}
+def flat_inputs(job: Job, entries: list[Entry]) -> list[dict[str, float | None]]:
+    """Return the runs' inputs by column. A series has one a step, with None after its end."""
+    points = [json.loads(entry.inputs) for entry in entries]
+    rows: list[dict[str, float | None]] = [{} for _ in points]
     for name in job.inputs:
-        if isinstance(point[name], list):
-            columns |= {f"{name}[{step}]": value for step, value in enumerate(point[name])}
-        else:
-            columns[name] = point[name]
-    return columns
+        series = [x[name] if isinstance(x[name], list) else [x[name]] for x in points]
+        most = max(map(len, series), default=1)
+        columns = [name] if most == 1 else [f"{name}[{step}]" for step in range(most)]
+        for row, values in zip(rows, series, strict=True):
+            row.update(zip_longest(columns, values))
+    return rows
 
 
 def write_points(needed: RunsNeeded, path: Path) -> list[dict[str, Any]]:
     """Write a table with an empty column for each output, and return its rows without those."""
     job = needed.job
-    rows = [{id_column(job): run.id, **flat_inputs(job, run.inputs)} for run in needed.entries]
+    inputs = zip(needed.entries, flat_inputs(job, needed.entries), strict=True)
+    rows = [{id_column(job): run.id, **columns} for run, columns in inputs]
     if path.exists():
         _require_replaceable(needed, path)
     blanks = [None] * len(job.outputs)
@@ -75,8 +78,8 @@ def _require_replaceable(needed: RunsNeeded, path: Path) -> None:
             f"{path} exists and is not a table of points. Move it, or give another --table."
         ) from None
     waiting = {run.id for run in needed.entries if run.outcome is None}
-    given = {id_column(needed.job), *flat_inputs(needed.job, needed.entries[0].inputs)}
-    for name in set(table.names) - given:
+    given = {id_column(needed.job), *needed.job.inputs}
+    for name in (name for name in table.names if name.partition("[")[0] not in given):
         if any(cell and n in waiting for n, cell in zip(numbers, table.text(name), strict=True)):
             raise InputError(
                 f"{path} holds results that are not stored yet. Give it to 'failprob tell' first, "

@@ -2,11 +2,11 @@
 
 import math
 from contextlib import chdir
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from failprob._errors import ModelError
-from failprob.models import HandJob, describe_point, formula_value
+from failprob.models import HandJob, Reading, describe_point, formula_value
 from failprob.study.methods import Context
 from failprob.study.run._problem import build_problem, open_model
 from failprob.study.spec._load import Study, names_used
@@ -22,6 +22,7 @@ class Checked:
     values: dict[str, Any]
     margin: float | None
     warnings: tuple[str, ...]
+    readings: dict[str, Reading] = field(default_factory=dict)
 
 
 def check_plan(plan: Study | Sweep) -> Checked:
@@ -34,14 +35,20 @@ def check_plan(plan: Study | Sweep) -> Checked:
         return Checked(study, len(studies), {}, None, (*study.notes, skipped))
     execution = study.spec.execution.model_copy(update={"on_failure": "stop", "jobs": 1})
     with open_model(study.chain, execution, None) as model, chdir(study.model_dir):
+        if not study.responses:
+            model.limit_state(study.failure)  # The model warns about the condition too.
         found = model.evaluate(study.inputs.mean[None])
     values = {name: found[name][0] for name in study.chain.outputs}
     margin = None if study.responses else _margin(study, values)
     _require_numbers(study, values, margin)
     warnings = [*study.notes, *model.warnings, *_unused_inputs(study)]
+    warnings += [
+        f"The run wrote no {file}, so 'forbid' had nothing to search. Is the name right?"
+        for file in sorted(model.runner.absent)
+    ]
     if margin is not None and margin <= 0:
         warnings.append("The model fails at the means. Is the condition the right way round?")
-    return Checked(study, len(studies), values, margin, tuple(warnings))
+    return Checked(study, len(studies), values, margin, tuple(warnings), model.runner.readings)
 
 
 def check_method(study: Study) -> None:

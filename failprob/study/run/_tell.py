@@ -99,7 +99,7 @@ class _Rows:
         self._outputs = dict(zip(names, table.numbers(names, allow_missing=True).T, strict=True))
         self._blank = np.array([[not cell for cell in table.text(name)] for name in names]).T
         self._asked = AskedRuns(job, journal.entries(key), study.inputs)
-        wanted = [id_column(job), *self._asked.columns, *study.inputs.names]
+        wanted = [id_column(job), *self._asked.columns, *job.inputs, *study.inputs.names]
         taken = (None, *table.require(names))
         given = [name for name in dict.fromkeys(wanted) if _column(study, table, name) not in taken]
         self._given = {n: table.numbers([n], allow_missing=True)[:, 0] for n in given}
@@ -142,10 +142,14 @@ class _Rows:
         values = np.array([column[row] for column in self._outputs.values()])
         if (np.isnan(values) & ~self._blank[row]).any():
             return Outcome(None, f"it is marked as failed in {self._table.source}", MAX_RETRIES + 1)
-        if self._blank[row].any():
-            empty = list(self._outputs)[np.argmax(self._blank[row])]
-            raise InputError(f"'{empty}' is empty. Fill it in, or write 'failed'.")
-        found = {name: [self._outputs[c][row] for c in own] for name, own in self._columns.items()}
+        found = {}
+        for name, columns in self._columns.items():
+            # A series that is shorter than the others leaves its last cells empty.
+            cells = np.array([self._outputs[column][row] for column in columns])
+            found[name] = cells[: max(1, np.count_nonzero(~np.isnan(cells)))]
+            if np.isnan(found[name]).any():
+                empty = columns[np.argmax(np.isnan(cells))]
+                raise InputError(f"'{empty}' is empty. Fill it in, or write 'failed'.")
         return Outcome({name: np.squeeze(value).tolist() for name, value in found.items()})
 
     def _own_inputs(self, given: Point) -> Point:
@@ -172,7 +176,7 @@ class AskedRuns:
     """The runs of one step that were asked for. `columns` are their inputs in a table."""
 
     def __init__(self, job: Job, entries: list[Entry], inputs: Inputs) -> None:
-        points = [flat_inputs(job, entry.inputs) for entry in entries]
+        points = flat_inputs(job, entries)
         self.columns = list(points[0] if points else job.inputs)
         self._id = id_column(job)
         self._entries = entries
@@ -184,12 +188,16 @@ class AskedRuns:
 
     def match(self, row: Point) -> Entry | None:
         """Return the run that a row answers, or None if it is a run of the user's own."""
-        values = np.array([row.get(name, np.nan) for name in self.columns])
+        # Where all the series of a table have one step, its column has no number.
+        cells = [row.get(name, row.get(name.removesuffix("[0]"))) for name in self.columns]
+        values = np.array(cells, dtype=float)
         if self._id in row:
             return self._numbered(row[self._id], values)
-        if not self._entries or tuple(values) in self._exact:
-            return self._exact.get(tuple(values))
-        gaps = self._gaps(self._points, values).max(axis=1)
+        if not self._entries or tuple(cells) in self._exact:
+            return self._exact.get(tuple(cells))
+        gaps = self._gaps(self._points, values)
+        gaps[np.isnan(self._points) & np.isnan(values)] = 0  # Both series have ended.
+        gaps = np.nan_to_num(gaps, nan=np.inf).max(axis=1)
         nearest = np.argmin(gaps)
         # Among points as close as those of a finite difference, rounding leaves no way to tell.
         if np.sum(gaps <= _ROUNDING_WITHOUT) > 1 and np.sum(gaps <= 10 * gaps[nearest]) > 1:

@@ -1,15 +1,19 @@
 """Build a `command` step from its keys."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from failprob._errors import InputError, ModelError
 from failprob.models import (
+    STDERR,
+    STDOUT,
     STUDY_DIR,
     Chain,
+    Found,
     Job,
     JsonOutput,
+    Messages,
     Output,
     Pick,
     RegexOutput,
@@ -17,9 +21,12 @@ from failprob.models import (
     absolute,
     command_job,
     copies_of,
+    decoded,
     inside_run_folder,
     picked,
+    shown_line,
 )
+from failprob.solvers import is_cut_short
 from failprob.study.spec._key_errors import at
 from failprob.study.spec._schema import CommandSpec, OutputSpec
 
@@ -31,7 +38,7 @@ class ColumnOutput(Output):
     column: int | str
     pick: Pick = "last"
 
-    def read(self, content: bytes) -> Any:
+    def read(self, content: bytes) -> Found:
         from failprob.io import parse_table
 
         try:
@@ -39,10 +46,23 @@ class ColumnOutput(Output):
             if isinstance(self.column, int) and self.column > len(table.names):
                 raise ModelError(f"the table has only {len(table.names)} columns")
             name = table.names[self.column - 1] if isinstance(self.column, int) else self.column
-            return picked(table.numbers([name], allow_missing=True)[:, 0].tolist(), self.pick)
+            values = table.numbers([name], allow_missing=True)[:, 0].tolist()
         except InputError as error:
             # The reader's advice is about options that a step does not have.
             raise ModelError(str(error).partition(". ")[0].rstrip(".")) from None
+        cells, rows = table.text(name), picked(list(range(len(table))), self.pick)
+        text = "" if content.startswith(b"PK") else decoded(content)  # A workbook has no lines.
+
+        def line(row: int) -> tuple[int, str]:
+            return table.lines[row], shown_line(text, table.lines[row]) or cells[row]
+
+        faults = [("the value is NaN or missing", row) for row in rows if math.isnan(values[row])]
+        ends_file = rows[-1] == len(table) - 1 and text.endswith(cells[-1])
+        if ends_file and is_cut_short(cells[-1], cells[-20:-1]):
+            faults.append(("the file is cut off", rows[-1]))
+        for reason, row in faults:
+            raise ModelError("{}, in line {}: {!r}".format(reason, *line(row)))
+        return Found([values[row] for row in rows], *line(rows[0]), len(table))
 
 
 def command_step(spec: CommandSpec, chain: Chain, folder: Path) -> Job:
@@ -64,6 +84,7 @@ def command_step(spec: CommandSpec, chain: Chain, folder: Path) -> Job:
     for name, output in spec.outputs.items():
         with at("outputs", name):
             readers[name] = _reader(output)
+    messages = Messages(_texts(spec.require, "require"), _texts(spec.forbid, "forbid"))
     with at("command"):
         return command_job(
             command,
@@ -71,8 +92,18 @@ def command_step(spec: CommandSpec, chain: Chain, folder: Path) -> Job:
             templates=templates,
             copies=copies,
             readers=readers,
+            messages=messages,
             timeout=spec.timeout,
         )
+
+
+def _texts(by_file: dict[str, list[str]], key: str) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for name, texts in by_file.items():
+        with at(key, name):
+            file = {"stdout": STDOUT, "stderr": STDERR}.get(name) or inside_run_folder(name)
+        found.setdefault(file, []).extend(texts)
+    return found
 
 
 def _template(path: Path, chain: Chain) -> Template:

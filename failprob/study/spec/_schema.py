@@ -75,11 +75,32 @@ class OutputSpec(Keys):
     pick: Literal["last", "first", "all"] = "last"
 
 
+def _by_file(value: Any) -> Any:
+    if not isinstance(value, dict):
+        raise ValueError("give each file and its text, as in {stdout.log: NOT CONVERGED}")
+    return {file: texts if isinstance(texts, list) else [texts] for file, texts in value.items()}
+
+
+def _message(value: Any) -> Any:
+    # YAML has already changed `0.10` or `no` into something that the file does not hold.
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError("give a text to look for, in quotes")
+    return value
+
+
+Message = Annotated[str, BeforeValidator(_message)]
+TextsByFile = Annotated[
+    dict[Text, Annotated[list[Message], Field(min_length=1)]], BeforeValidator(_by_file)
+]
+
+
 class CommandSpec(Keys):
     command: Annotated[list[Argument], BeforeValidator(_argument_list), Field(min_length=1)]
     templates: dict[Text, Text] = {}
     files: Names = []
     outputs: dict[str, OutputSpec] = Field(min_length=1)
+    require: TextsByFile = {}
+    forbid: TextsByFile = {}
     timeout: float | None = Field(None, gt=0, le=1e9)
 
 

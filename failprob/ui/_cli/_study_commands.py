@@ -105,6 +105,7 @@ def check(study: StudyPath, as_json: JsonFlag = False, assignments: Assignments 
         "method": checked.study.method.name,
         "means": dict(zip(inputs.names, inputs.mean, strict=True)),
         "outputs": checked.values,
+        "readings": {name: reading._asdict() for name, reading in checked.readings.items()},
         "margin": checked.margin,
         "warnings": checked.warnings,
     }
@@ -173,7 +174,7 @@ def ask(
     def show(console: Console) -> None:
         console.print(plain(f"Wrote {len(points)} point{'s' * (len(points) > 1)} to {path}\n"))
         if len(points) <= _MOST_SHOWN[0] and len(points[0]) <= _MOST_SHOWN[1]:
-            rows = [[f"{value:.7g}" for value in point.values()] for point in points]
+            rows = [["" if x is None else f"{x:.7g}" for x in point.values()] for point in points]
             console.print(grid(rows, list(points[0])), "")
         console.print(
             plain(

@@ -101,6 +101,13 @@ def show_checked(checked: Checked, console: Console) -> None:
         console.print()
         values = [[name, _value(value)] for name, value in checked.values.items()]
         console.print(grid(values, ["Output", "At the means"]))
+    if checked.readings:
+        console.print()
+        rows = [
+            [name, x.file + (f", line {x.line}" if x.line else ""), f"{x.matches:,}", x.text]
+            for name, x in checked.readings.items()
+        ]
+        console.print(grid(rows, ["Output", "Read from", "Matches", "Text"]))
     if checked.margin is not None:
         state = "safe" if checked.margin > 0 else "failed"
         verdict = f"Failure is {study.failure}. At the means the margin is {checked.margin:.6g}"
