@@ -1,7 +1,8 @@
-"""The Advanced Mean Value method (Wu, Millwater and Cruse), and its iterated form AMV+."""
+"""The Advanced Mean Value method (Wu, Millwater and Cruse, 1990), and its iterated form AMV+."""
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from failprob._checks import fraction, whole_number
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs
 from failprob.reliability._design_point import DesignPointSearch, Stalled
+from failprob.reliability._first_order import first_order_result
 from failprob.reliability._limit_state import LimitState
 from failprob.reliability._result import Callback, ReliabilityResult
 
@@ -52,17 +54,17 @@ def amv(
     step, tolerance = fraction("step", step), fraction("tolerance", tolerance)
     search = DesignPointSearch(limit_state, step, callback)
     iterations = whole_number("max_iterations", max_iterations) if iterate else None
-    return search.result("amv", lambda: _iterate(search, step, tolerance, iterations))
+    find = partial(_iterate, search, tolerance, iterations)
+    return first_order_result("amv", search, find, tangent=iterations is not None)
 
 
 class _Plane:
     """A function that is linear in physical units. It costs no run of the model."""
 
-    def __init__(self, search: DesignPointSearch, u: Array, slopes: Array, step: float) -> None:
+    def __init__(self, search: DesignPointSearch, u: Array, slopes: Array) -> None:
         self._inputs, self._factor = search.limit_state.inputs, search.factor
-        self._step = step
-        stretch = self._stretch(u)
-        self._coefficients = np.divide(slopes, stretch, out=np.zeros(len(u)), where=stretch > 0)
+        self._stretch = search.stretch
+        self._coefficients = search.physical_slopes(u, slopes)
 
     def slopes(self, u: Array) -> Array:
         return self._coefficients * self._stretch(u)
@@ -84,31 +86,27 @@ class _Plane:
             u, last = u + damping * move, length
         return u * abs(beta) / max(float(np.linalg.norm(u)), 1e-300)
 
-    def _stretch(self, u: Array) -> Array:
-        """Return dx/dz, by the same differences as the model's slopes."""
-        ahead = u + np.linalg.solve(self._factor, np.full(len(u), self._step))
-        here, there = self._inputs.to_x(np.array([u, ahead]))
-        return (there - here) / self._step
-
 
 def _iterate(
-    search: DesignPointSearch, step: float, tolerance: float, iterations: int | None
+    search: DesignPointSearch, tolerance: float, iterations: int | None
 ) -> tuple[Array, Array]:
     inputs = search.limit_state.inputs
     u, value, slopes = search.start(inputs.to_u(inputs.mean))
     damping, last, setbacks = 1.0, math.inf, 0
+    iterations = iterations and search.iterations(iterations)
     for _ in range(iterations or 1):
-        plane = _Plane(search, u, slopes, step)
-        steepness = float(np.linalg.norm(slopes @ search.factor))
+        # Wu et al.: the mean value step, or for AMV+ the same at the last point found.
+        plane, steepness = _Plane(search, u, slopes), search.steepness(slopes)
         guess = float(plane.downhill(u) @ u) + value / steepness
         search.report(guess)
+        # Wu et al.: the AMV correction, by true runs on the locus of most probable points.
         beta, point, margin, reached = _correct(
             search, plane.most_probable_point, guess, steepness, tolerance
         )
         gap = float(np.linalg.norm(point - u))
         if reached:
             search.report(beta)
-        if iterations is None or gap < 10 * tolerance:
+        if iterations is None or gap < max(10 * tolerance, search.resolution(beta, steepness)):
             if not reached:
                 raise Stalled("the model does not reach g = 0 along the path of the linearisation")
             search.check_side(beta)
@@ -151,7 +149,8 @@ def _correct(
             if secant <= 0 and math.isinf(failed - safe):
                 break
             steepness = secant if secant > 0 else steepness
-        if abs(margin) < tolerance / 10 * steepness or failed - safe < tolerance / 10:
+        close = max(tolerance / 10 * steepness, 3 * search.noise)
+        if abs(margin) < close or failed - safe < tolerance / 10:
             return beta, point, margin, True
         runs.append((beta, point, margin))
         beta += float(np.clip(margin / steepness, -_LONGEST_MOVE, _LONGEST_MOVE))

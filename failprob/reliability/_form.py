@@ -8,6 +8,7 @@ from failprob._checks import fraction, whole_number
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs
 from failprob.reliability._design_point import DesignPointSearch, Stalled
+from failprob.reliability._first_order import first_order_result
 from failprob.reliability._limit_state import LimitState
 from failprob.reliability._result import Callback, ReliabilityResult
 
@@ -29,17 +30,21 @@ def form(
 
     The result has the `design_point`, a signed `beta` and the importance factors, but no
     interval. A search that does not converge gives no design point, and a `pf` that is NaN
-    unless the search had come close.
+    unless the search had come close. A result whose checks show that the plane is badly wrong,
+    as at a corner, keeps its design point but is not converged.
 
     Parameters
     ----------
     g : callable
-        Maps `(n, d)` physical points to `(n,)` margins. It should be smooth.
+        Maps `(n, d)` physical points to `(n,)` margins. It should be smooth, apart from noise
+        or rounding.
     inputs : Inputs
     step : float
-        Of the finite differences, in standard normal units. Raise it for a noisy model.
+        Of the finite differences, in standard normal units. It is lengthened if the output
+        proves too noisy or too coarsely rounded for it.
     tolerance : float
-        The search ends when the point would move less than this, in standard normal units.
+        The search ends when the point would move less than this, in standard normal units,
+        or less than noise moves it.
     max_iterations, max_evaluations : int
     callback : callable, optional
         Called after each iteration with the estimate so far.
@@ -56,27 +61,34 @@ def form(
     search = DesignPointSearch(limit_state, fraction("step", step), callback)
     tolerance = fraction("tolerance", tolerance)
     max_iterations = whole_number("max_iterations", max_iterations)
-    return search.result("form", lambda: _minimise(search, tolerance, max_iterations))
+    return first_order_result("form", search, lambda: _minimise(search, tolerance, max_iterations))
 
 
 def _minimise(search: DesignPointSearch, tolerance: float, iterations: int) -> tuple[Array, Array]:
     """Minimise |u| on g = 0 by sequential quadratic programming.
 
-    The first step is Hasofer and Lind's. Later ones learn the curvature, on which theirs cycle.
+    The first step is that of Hasofer and Lind (1974) and Rackwitz and Fiessler (1978), HL-RF.
+    Later ones learn the curvature, on which HL-RF cycles.
     """
     u, value, slopes = search.start(np.zeros(search.limit_state.d))
-    hessian = np.eye(len(u))
+    hessian, iterations = np.eye(len(u)), search.iterations(iterations)
     for _ in range(iterations):
         gradient = slopes @ search.factor
         steepness = float(np.linalg.norm(gradient))
         if not steepness > 0:
             raise Stalled("it reached a point where the model is flat")
+        # HL-RF: the point of the linearised limit state that is nearest to the origin.
         beta = float(value - gradient @ u) / steepness
         nearest = -beta * gradient / steepness
         search.report(beta)
         gap = np.linalg.norm(nearest - u)
         on_surface = abs(value) < tolerance * steepness
         move, multiplier = _newton_step(hessian, u, value, gradient)
+        resolution = search.resolution(beta, steepness)
+        if search.noise and gap < max(tolerance, resolution):
+            search.check_side(beta)
+            # Noise can spoil the learnt curvature, so it may only shorten the last move.
+            return (u + move if np.linalg.norm(move) < gap else nearest), slopes
         found = None
         if gap > tolerance and not (on_surface and np.linalg.norm(move) < tolerance):
             found = _line_search(search, u, value, move, 2 * abs(multiplier), tolerance)
@@ -89,8 +101,9 @@ def _minimise(search: DesignPointSearch, tolerance: float, iterations: int) -> t
             return (nearest if gap <= tolerance else u), slopes
         moved, (u, value) = found[0] - u, found
         slopes = search.slopes(u, value)
-        change = moved + multiplier * (slopes @ search.factor - gradient)
-        hessian = _updated(hessian, moved, change)
+        if np.linalg.norm(moved) >= 2 * resolution:  # A shorter move shows only noise.
+            change = moved + multiplier * (slopes @ search.factor - gradient)
+            hessian = _updated(hessian, moved, change)
     raise Stalled(f"{iterations} iterations were not enough")
 
 
@@ -105,7 +118,8 @@ def _line_search(
 ) -> tuple[Array, float] | None:
     """Halve the move until the model has a value there and |u|^2 / 2 + penalty |g| falls."""
     move = move * min(1.0, _LONGEST_MOVE / np.linalg.norm(move))
-    merit = u @ u / 2 + penalty * abs(value)
+    # A rise that noise can explain is no reason to refuse a move.
+    merit = u @ u / 2 + penalty * (abs(value) + 2 * search.noise)
     for _ in range(_HALVINGS):
         trial = u + move
         margin = search.margin(trial)
