@@ -12,9 +12,8 @@ from failprob.inputs import Inputs, finite_u
 from failprob.pipelines._check_runs import plan_check
 from failprob.pipelines._crash_region import CrashRegion
 from failprob.pipelines._surrogate_error import ErrorModel, Field
-from failprob.reliability import Estimate, ReliabilityResult, failed_runs_note
+from failprob.reliability import Estimate, ReliabilityResult, failed_runs_note, unless_too_wide
 
-_WIDE = 2.0
 _FEW_LEVELS = 5
 _MOSTLY_UNVISITED = 0.25
 
@@ -77,11 +76,10 @@ class Assessment:
         last = self._history[-1]
         problems = [
             *self.problems,
-            *self._too_wide(last),
             *self._unvisited(last),
             *self._few_levels(),
         ]
-        return replace(
+        result = replace(
             self._sampled,
             pf=last.pf,
             pf_interval=last.pf_interval,
@@ -93,6 +91,11 @@ class Assessment:
             includes_surrogate_error=self._covered,
             history=tuple(self._history),
         )
+        remedy = (
+            "The surrogate is too rough: add runs near the limit state, spend some on n_check, or "
+            "use EGRA."
+        )
+        return unless_too_wide(result, remedy, always=self._covered and self._sampled.converged)
 
     def _bounded(self) -> bool:
         return self._covered or self._sampled.pf_interval is None
@@ -109,17 +112,6 @@ class Assessment:
         failures = sample.only(margin(sample.U) <= 0)
         pf, interval = region.apply(policy, estimate.pf, estimate.pf_interval or (0, 0), failures)
         return replace(estimate, pf=pf, pf_interval=estimate.pf_interval and interval)
-
-    def _too_wide(self, estimate: Estimate) -> list[str]:
-        if not self._covered or estimate.pf_interval is None or not self._sampled.converged:
-            return []
-        low, high = estimate.pf_interval
-        if estimate.pf / _WIDE <= low and high <= estimate.pf * _WIDE:
-            return []
-        return [
-            f"The surrogate is too rough to fix Pf within a factor of {_WIDE:g} ({low:.2g} to "
-            f"{high:.2g}). Add runs near the limit state, spend some on n_check, or use EGRA."
-        ]
 
     def _sampling_warnings(self, estimate: Estimate) -> tuple[str, ...]:
         """The sampler's own bound on a Pf of 0 holds for the surrogate, not for the model."""

@@ -47,9 +47,16 @@ class CrashRegion:
         sound: Array,
         margin: Callable[[Array], Array],
         rng: np.random.Generator,
+        earlier: "CrashRegion | None" = None,
     ) -> None:
         self.posterior = SystemPosterior([_NearestRun(crashed, sound)], np.ones(1), ((0,),))
-        own = self.posterior.sample(RegionTracker(crashed.shape[1]), crashed, rng, search=True)
+        self._n_crashed: int = len(crashed)
+        self._tracker: RegionTracker = (
+            earlier._tracker if earlier else RegionTracker(sound.shape[1])
+        )
+        # Runs that give a value only shrink the region, so only a new crash needs a new search.
+        grown = earlier is None or earlier._n_crashed < len(crashed)
+        own = self.posterior.sample(self._tracker, crashed, rng, search=grown)
         self._safe = own.only(margin(own.U) > 0)
 
     def outside(self, U: Array) -> Mask:

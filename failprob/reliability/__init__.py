@@ -5,7 +5,7 @@ from failprob.reliability._form import form
 from failprob.reliability._importance import importance
 from failprob.reliability._monte_carlo import lhs, monte_carlo
 from failprob.reliability._registry import METHODS, run_method
-from failprob.reliability._result import Callback, Estimate, ReliabilityResult
+from failprob.reliability._result import Callback, Estimate, ReliabilityResult, unless_too_wide
 from failprob.reliability._shares import Shares
 from failprob.reliability._subset import subset
 from failprob.reliability._tally import failed_runs_note, pf_under_policy

@@ -1,11 +1,14 @@
 """What every reliability method returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from failprob._results import jsonable
 from failprob._stored import Stored
+
+# No result is converged while its interval reaches beyond this factor of Pf.
+_WIDEST = 2.0
 
 
 @dataclass(frozen=True)
@@ -75,3 +78,24 @@ class ReliabilityResult(Stored):
             f"beta={self.beta:.4g}, n_evaluations={self.n_evaluations}, "
             f"converged={self.converged}, warnings={self.warnings})"
         )
+
+
+def unless_too_wide(
+    result: ReliabilityResult, remedy: str, *, always: bool = False
+) -> ReliabilityResult:
+    """Return the result, as not converged if its interval is too wide to be an answer.
+
+    The warning is left out if the result has other reasons not to be converged, unless `always`.
+    """
+    if result.pf_interval is None or not (result.converged or always):
+        return result
+    low, high = result.pf_interval
+    if result.pf / _WIDEST <= low and high <= result.pf * _WIDEST:
+        return result
+    if result.n_failed_runs:
+        remedy = "Runs without a value widen it: make the model give a value there, if it can."
+    warning = (
+        f"The interval, {low:.2g} to {high:.2g}, does not fix Pf within a factor of {_WIDEST:g}. "
+        f"{remedy}"
+    )
+    return replace(result, converged=False, warnings=(warning, *result.warnings))

@@ -10,7 +10,7 @@ from failprob._checks import fraction, whole_number
 from failprob._errors import ModelError
 from failprob._typing import Array
 from failprob.reliability._limit_state import LimitState
-from failprob.reliability._result import Callback, Estimate, ReliabilityResult
+from failprob.reliability._result import Callback, Estimate, ReliabilityResult, unless_too_wide
 from failprob.reliability._shares import Shares
 from failprob.reliability._tally import Tally, failed_runs_note
 
@@ -91,7 +91,7 @@ class Session:
             raise ModelError(f"All {model.n_evaluations} runs of the model failed.")
         problems = [*self._shortfalls(method), *self.problems]
         notes = failed_runs_note(model.n_failed_runs, model.n_evaluations, model.on_failure)
-        return ReliabilityResult(
+        result = ReliabilityResult(
             method=method,
             pf=pf,
             pf_interval=self.tally.interval,
@@ -104,6 +104,7 @@ class Session:
             importance=(self._safe_shares if pf > 0.6 else self.shares).result(),
             history=tuple(self._history),
         )
+        return unless_too_wide(result, "Raise n_samples, or lower target_cov.")
 
     def _shortfalls(self, method: str) -> Iterator[str]:
         cov = self.tally.cov

@@ -162,16 +162,20 @@ def test_certain_failure(g):
 
 @pytest.mark.parametrize(
     "g",
-    [
-        lambda X: (X[:, 0] < 2).astype(float),
-        lambda X: np.where(X[:, 0] > 3, -np.inf, 2 - X[:, 0]),
-        lambda X: np.round(2 - X[:, 0], 2),
-    ],
-    ids=["pass_fail", "infinite", "few_digits"],
+    [lambda X: np.where(X[:, 0] > 3, -np.inf, 2 - X[:, 0]), lambda X: np.round(2 - X[:, 0], 2)],
+    ids=["infinite", "few_digits"],
 )
-def test_rough_margins_keep_an_honest_interval(g):
-    low, high = run(g, max_evaluations=40).pf_interval
-    assert low < tail(2) < high
+def test_rough_margins_converge(g):
+    assert_right(run(g, max_evaluations=40), tail(2))
+
+
+def test_pass_or_fail_gives_a_fair_estimate_and_an_honest_interval():
+    result = run(lambda X: (X[:, 0] < 2).astype(float), max_evaluations=40)
+    low, high = result.pf_interval
+    assert not result.converged
+    assert 0 < low < tail(2) < high < 1
+    # Runs on both sides place the step within 0.1 in u, which is a quarter of Pf.
+    assert result.pf == pytest.approx(tail(2), rel=0.25)
 
 
 def test_nan_names_the_point():

@@ -15,8 +15,10 @@ def study(rod):
     return lambda analysis, *changes, **more: rod(("method: form", analysis), *changes, **more)
 
 
-def holds(result, pf):
-    return result["pf_interval"][0] <= pf <= result["pf_interval"][1]
+def holds(result, pf, within=2):
+    """Whether the interval holds pf, and reaches no further from it than this factor."""
+    low, high = result["pf_interval"]
+    return pf / within <= low <= pf <= high <= pf * within
 
 
 @pytest.mark.parametrize(
@@ -43,13 +45,16 @@ def test_rsm_gp_is_uniform_in_its_bounds(study, run_json, tmp_path):
 
 
 def test_sobol_svm_screens_and_classifies_on_one_set_of_runs(study, run_json):
-    path = study("method: sobol_svm, max_evaluations: 401, n_levels: 3", IDLE, ("300", "260"))
+    changes = IDLE, ("300", "150"), ("k: 2", "k: 1")
+    path = study("method: sobol_svm, max_evaluations: 401, n_levels: 3", *changes)
     result = run_json(path)
     assert result["n_evaluations"] == np.sum(result["confusion_matrix"]) == 400
     assert result["dropped_inputs"] == ["idle"]
-    assert result["total_indices"] == pytest.approx({"R": 0.64, "S": 0.36, "idle": 0}, abs=0.2)
+    # Each is a mean of 100 squared normal differences, with a relative error of sqrt(2 / 100).
+    exact = {"R": 1600 / 1825, "S": 225 / 1825, "idle": 0}
+    assert result["total_indices"] == pytest.approx(exact, rel=3 * 0.02**0.5)
     assert min(result["class_accuracy"].values()) > 0.8
-    assert holds(result, norm.sf(1.2))
+    assert holds(result, norm.sf(50 / 1825**0.5), within=1.6)
 
 
 def test_sobol_svm_without_a_failure_gives_a_bound(study, run_json):
@@ -63,8 +68,9 @@ def test_sobol_svm_without_a_failure_gives_a_bound(study, run_json):
 def test_a_model_that_only_passes_or_fails(study, run_json, step):
     analysis = f"method: pipeline, max_evaluations: 200, steps: [StandardScaler, {step}]"
     result = run_json(study(analysis, ("g = R - k*S", "g = where(R > k*S, 1, 0)")))
-    assert holds(result, PF)
-    assert result["pf"] == pytest.approx(PF, rel=0.5)
+    assert holds(result, PF, within=3)
+    # The error's standard deviation over seeds is about 6 %.
+    assert result["pf"] == pytest.approx(PF, rel=0.2)
 
 
 def test_runs_without_a_value_widen_the_interval(study, run_json):
@@ -73,7 +79,9 @@ def test_runs_without_a_value_widen_the_interval(study, run_json):
     assert result["n_failed_runs"] == 10
     # Failure is all but impossible where R > 360, so leaving those runs out only rescales Pf.
     assert result["pf"] == pytest.approx(PF / norm.cdf(1.5), rel=4 * result["cov"])
-    assert holds(result, PF + norm.sf(1.5))
+    low, high = result["pf_interval"]
+    assert PF / 2 < low < PF < PF + norm.sf(1.5) < high < 3 * norm.sf(1.5)
+    assert not result["converged"]
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,14 @@ from failprob._typing import Array
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._options import Plan
 from failprob.pipelines._posterior import PosteriorSample
-from failprob.reliability import Estimate, ReliabilityResult, Shares, failed_runs_note, run_method
+from failprob.reliability import (
+    Estimate,
+    ReliabilityResult,
+    Shares,
+    failed_runs_note,
+    run_method,
+    unless_too_wide,
+)
 
 
 def progress(plan: Plan) -> Estimate:
@@ -45,7 +52,7 @@ def conclude(
         ]
     shares = Shares(inputs)
     shares.add(final.failures.U, final.failures.weights)
-    return ReliabilityResult(
+    result = ReliabilityResult(
         method="egra",
         pf=pf,
         pf_interval=interval,
@@ -59,6 +66,7 @@ def conclude(
         importance=shares.result(),
         history=(*history[:-1], Estimate(len(runs), pf, interval)),
     )
+    return unless_too_wide(result, "Lower `tolerance`.")
 
 
 def _problems(plan: Plan, final: PosteriorSample, spent: bool) -> Iterator[str]:

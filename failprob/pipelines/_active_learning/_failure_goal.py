@@ -32,7 +32,9 @@ class FailureGoal(Goal):
         self.sample = posterior.sample(self._tracker, runs.U[runs.y <= 0], rng)
         if runs.crashed.any():
             crashed, sound = runs.U[runs.crashed], runs.U[runs.training]
-            self.crash_region = CrashRegion(crashed, sound, lambda U: posterior.score(U)[0], rng)
+            self.crash_region = CrashRegion(
+                crashed, sound, posterior.margin, rng, self.crash_region
+            )
 
     def search(self, rng: np.random.Generator) -> None:
         failures = self.runs.U[self.runs.y <= 0]

@@ -13,6 +13,7 @@ from failprob._typing import Array
 from failprob.io import outside_range
 from failprob.models import Chain, Formula, Values, Vectorized, formula_value
 from failprob.pipelines import ErrorModel, band_half_width
+from failprob.reliability import unless_too_wide
 from failprob.study.spec._load import Study
 from failprob.study.spec._surrogate_step import SurfaceCall
 from failprob.toolkit import ranges
@@ -73,7 +74,8 @@ def _widened(result: Any, study: Study, calls: dict[int, SurfaceCall], warnings:
             f"The surrogate's own error leaves Pf between {low:.2g} and {high:.2g}. More runs near "
             "failure would narrow that."
         )
-    return replace(result, pf_interval=(low, high))
+    result = replace(result, pf_interval=(low, high))
+    return unless_too_wide(result, "Fit the surrogate to more runs near failure.")
 
 
 def _evaluate(chain: Chain, X: Array) -> Values:
