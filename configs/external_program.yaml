@@ -6,7 +6,7 @@ variables:
   F: {dist: gumbel, mean: 1500, std: 350}
   d: {dist: uniform, lower: 3.9, upper: 4.1}
 model:
-  - command: [python3, external_program.py, rod.inp]
+  - command: [python, external_program.py, rod.inp]
     templates: {rod.inp: external_program.tmpl}
     outputs:
       s: {file: rod.out, regex: "STRESS *= *(.*)"}

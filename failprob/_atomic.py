@@ -2,7 +2,10 @@
 
 import os
 import uuid
+from contextlib import suppress
 from pathlib import Path
+
+from failprob import _platform
 
 
 def atomic_write(path: str | os.PathLike[str], content: str | bytes) -> None:
@@ -14,10 +17,29 @@ def atomic_write(path: str | os.PathLike[str], content: str | bytes) -> None:
         with temporary.open("xb") as stream:
             stream.write(data)
             stream.flush()
-            os.fsync(stream.fileno())
-        temporary.replace(target)
+            _sync(stream.fileno())
+        _replace(temporary, target, data)
     except OSError as error:
         # The user knows the target, not the temporary file.
         raise OSError(error.errno, error.strerror, str(target)) from None
     finally:
         temporary.unlink(missing_ok=True)
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _platform.NOT_SUPPORTED:
+            raise
+
+
+def _replace(temporary: Path, target: Path, data: bytes) -> None:
+    try:
+        _platform.replace_file(temporary, target)
+    except PermissionError as error:
+        with suppress(OSError):
+            if target.read_bytes() == data:
+                return
+        reason = f"{error.strerror}. If it is open in another program, such as Excel, close it"
+        raise PermissionError(error.errno, reason) from None

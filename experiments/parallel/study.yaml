@@ -5,6 +5,6 @@ variables:
   x2: {dist: normal, mean: 0, std: 1}
 constants: {seconds: 1}
 model:
-  - command: [python3, -S, solver.py, "{{x1}}", "{{x2}}", "{{seconds}}"]
+  - command: [python, -S, solver.py, "{{x1}}", "{{x2}}", "{{seconds}}"]
     outputs: {g: {regex: "g = (.*)"}}
 failure: g <= 0

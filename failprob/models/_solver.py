@@ -31,6 +31,7 @@ class _FunctionJob(Job):
     version: str | None
     journalled: bool
     release: bool = False
+    inner_code: bool = True
 
     def definition(self) -> Any:
         if self.version is None:
@@ -45,22 +46,37 @@ class _FunctionJob(Job):
         return {"y": one_run("its value", value)}
 
     def watched(self, skip: Collection[str]) -> dict[str, str]:
-        automatic = self.journalled and self.version is None
-        return Fingerprint(self.function, skip, release=self.release).parts if automatic else {}
+        if not self._is_automatic:
+            return {}
+        return Fingerprint(
+            self.function, skip, release=self.release, inner_code=self.inner_code
+        ).parts
 
     def as_released(self) -> Job | None:
-        return None if self.release else replace(self, release=True)
+        if self.is_better_known():
+            return replace(self, inner_code=False)
+        # Runs that were stored without a part of the model may be those of another model.
+        if self.release or (self._is_automatic and Fingerprint(self.function, release=True).blind):
+            return None
+        return replace(self, release=True, inner_code=False)
+
+    def is_better_known(self) -> bool:
+        return self._is_automatic and self.inner_code and Fingerprint(self.function).found_code
+
+    @property
+    def _is_automatic(self) -> bool:
+        return self.journalled and self.version is None
 
     def accept_change(self, name: str, before: str | None, *, first_run: bool) -> None:
         """Nothing but the function itself changes a value while it runs."""
 
     def by_value(self) -> list[Any]:
-        return list(Fingerprint(self.function).modules.values())
+        return list(Fingerprint(self.function, inner_code=True).modules.values())
 
 
 _STORED = bare("function retries version path files folder shape")
 # A connection cannot travel. A copy opens the journal itself, and runs on its own machine.
-_LEFT_BEHIND = dict.fromkeys(("_journal", "_client", "_processes"))
+_LEFT_BEHIND = dict.fromkeys(("_journal", "_client", "_processes", "_cluster_threads"))
 
 
 class Solver(Stored, names=_STORED | _LEFT_BEHIND):
@@ -75,8 +91,9 @@ class Solver(Stored, names=_STORED | _LEFT_BEHIND):
         An SQLite file that stores each run as it ends. A stored run is not repeated, unless the
         function's code has changed, or a function or value that it refers to.
     n_workers : int, optional
-        Runs at a time, each in a process of its own; -1 for one on each core. It is also the size
-        of EGRA's batches. The default is 1, or the number of the client's threads.
+        The most runs at a time, also on a cluster, each in a process of its own; -1 for one on
+        each core. It is also the size of EGRA's batches. The default is 1, or the number of the
+        client's threads.
     client : distributed.Client, optional
         Run on a Dask cluster.
     retries : int, default 0
@@ -123,6 +140,7 @@ class Solver(Stored, names=_STORED | _LEFT_BEHIND):
         _check(function, n_workers, client, retries, on_failure)
         self.on_failure = on_failure
         self.n_workers = count_workers(n_workers, client)
+        self._cluster_threads = self.n_workers if n_workers in (None, -1) else None
         self.n_runs = 0
         self._function = function
         self._client = client
@@ -186,6 +204,7 @@ class Solver(Stored, names=_STORED | _LEFT_BEHIND):
             on_failure=self.on_failure,
             n_workers=self.n_workers,
             client=self._client,
+            fills_cluster=self.n_workers == self._cluster_threads,
             processes=self._processes,
         )
         return runner, job

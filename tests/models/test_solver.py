@@ -5,13 +5,15 @@ import subprocess
 import sys
 import threading
 from textwrap import dedent
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from scipy import stats
 from sklearn.base import clone
 
-from failprob import EGRA, InputError, Inputs, ModelError, Normal, Solver
+from failprob import EGRA, FailureProbability, InputError, Inputs, ModelError, Normal, Solver
+from failprob.models import _solver
 from failprob.models._counted import CountedModel
 
 X = np.array([[1.0, 0], [2, 0]])
@@ -37,7 +39,12 @@ def solver(tmp_path):
 def define(source):
     """Run a notebook's cell in a new kernel."""
     names = {"__name__": "__main__", "np": np, "functools": functools, "threading": threading}
-    exec(dedent(source), names)
+    names |= {
+        "sys": sys,
+        "SimpleNamespace": SimpleNamespace,
+        "FailureProbability": FailureProbability,
+    }
+    exec("import collections, multiprocessing\n" + dedent(source), names)
     return names
 
 
@@ -81,6 +88,20 @@ def test_egra_resumes_through_a_clone(solver):
             def run(self, x): return x[0] + self.k
         f = Rig().run
         """,
+        "k = SimpleNamespace(k=VALUE, lock=threading.Lock())\ndef f(x): return x[0] + k.k",
+        "k = SimpleNamespace(h=lambda: VALUE, log=sys.stdout)\ndef f(x): return x[0] + k.h()",
+        "k = FailureProbability(None, inputs=0, g=lambda: VALUE)\nf = lambda x: x[0] + k.g()",
+        "k = [lambda: VALUE] * 300\ndef f(x): return x[0] + k[250]()",
+        "k = {lambda: VALUE, lambda: 0}\ndef f(x): return x[0] + sum(h() for h in k)",
+        "k = np.array([lambda: VALUE])\ndef f(x): return x[0] + k[0]()",
+        "k = collections.deque([VALUE, threading.Lock()])\ndef f(x): return x[0] + k[0]",
+        "k = multiprocessing.Value('d', VALUE)\ndef f(x): return x[0] + k.value",
+        """
+        k = SimpleNamespace(k=VALUE, calls=0, lock=threading.Lock(), thread=threading.Thread())
+        def f(x):
+            k.calls += 1
+            return x[0] + k.k
+        """,
     ],
 )
 def test_a_changed_model_is_noticed_and_the_same_one_is_not_run_again(solver, cell):
@@ -88,6 +109,37 @@ def test_a_changed_model_is_noticed_and_the_same_one_is_not_run_again(solver, ce
         g = solver(define(cell.replace("VALUE", str(value)))["f"])
         assert [g(X[:1])[0], *g(X)] == [value + 1, value + 1, value + 2]
         assert g.n_runs == n_runs
+
+
+def store_as_release_0_1(solver, function, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            _solver, "_FunctionJob", functools.partial(_solver._FunctionJob, release=True)
+        )
+        solver(function)(X)
+
+
+@pytest.mark.parametrize(
+    ("held", "n_runs"), [("threading.Lock()", 0), ("SimpleNamespace(h=lambda: 1)", 2)]
+)
+def test_old_runs_serve_unless_their_key_missed_a_part(solver, monkeypatch, held, n_runs):
+    function = define(f"k = {held}\ndef f(x): return k and x[0]")["f"]
+    store_as_release_0_1(solver, function, monkeypatch)
+    g = solver(function)
+    g(X)
+    assert g.n_runs == n_runs
+
+
+def test_a_function_inside_a_librarys_object_counts_by_its_code(solver, monkeypatch):
+    def model(value):
+        names = define(f"def h(): return {value}\nk = SimpleNamespace(h=h)\nf = lambda x: k.h()")
+        monkeypatch.setattr(sys.modules["__main__"], "h", names["h"], raising=False)
+        return names["f"]
+
+    store_as_release_0_1(solver, model(1), monkeypatch)
+    for value, n_runs in [(1, 0), (2, 2), (1, 0)]:
+        g = solver(model(value))
+        assert (g(X)[0], g.n_runs) == (value, n_runs)
 
 
 def test_a_constant_that_changes_between_two_calls(solver):

@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
+from failprob import _platform
 from failprob._errors import InputError
 from failprob.models._command._job import CommandJob, find_program
 from failprob.models._command._messages import Messages
@@ -23,6 +24,8 @@ def inside_run_folder(name: str) -> str:
     outside = path.is_absolute() or PureWindowsPath(name).drive or ".." in path.parts
     if outside or not path.parts or "{{" in name or "\0" in name:
         raise InputError(f"'{name}' must be a file inside the run's own folder, such as out.txt.")
+    if not all(map(_platform.is_file_name, path.parts)):
+        raise InputError(f"Windows does not allow '{name}' as the name of a file.")
     return path.as_posix()
 
 
@@ -91,7 +94,7 @@ def _is_shipped(name: str, program: Path, folder: Path) -> bool:
     """Tell the study's own program from an installed one, which a worker has for itself."""
     in_environment = (program.parent.parent / "pyvenv.cfg").exists()
     return (
-        program == absolute(name, folder)
+        program in _platform.program_files(absolute(name, folder))
         and not in_environment
         and (not os.path.isabs(name) or name.startswith(str(folder)))
     )

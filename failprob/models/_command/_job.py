@@ -3,15 +3,16 @@
 import errno
 import os
 import shutil
-import signal
 import sys
 import tempfile
 import time
 import uuid
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from failprob import _platform
 from failprob._errors import InputError, ModelError
 from failprob.models._command._messages import Messages
 from failprob.models._command._outputs import Output
@@ -29,8 +30,6 @@ from failprob.models._runs._job import (
 from failprob.models._runs._sources import absolute
 from failprob.models._values import one_run
 
-# What a queue's time limit, a shutdown or a user sends, as opposed to a crash.
-_FROM_OUTSIDE = ("SIGTERM", "SIGKILL", "SIGINT", "SIGHUP")
 # Free bytes. Stopping early leaves room for the runs under way to finish.
 _ENOUGH_TO_START, _NEARLY_NONE = 2**18, 2**14
 _NO_SPACE = ("No space left on device", "Disk quota exceeded")
@@ -38,10 +37,11 @@ _NO_SPACE = ("No space left on device", "Disk quota exceeded")
 
 def find_program(name: str, folder: Path) -> Path | None:
     """Look for a path beside the study, and for a bare name on the PATH and then beside it."""
-    if not os.path.dirname(name) and (found := shutil.which(name)):
+    if not os.path.dirname(name) and (found := _platform.on_path(name)):
         return absolute(found)
-    if os.path.isfile(beside := absolute(name, folder)):
-        return beside
+    for beside in _platform.program_files(absolute(name, folder)):
+        if os.path.isfile(beside):
+            return beside
     return Path(sys.executable) if name in ("python", "python3") else None
 
 
@@ -93,12 +93,11 @@ class CommandJob(Job):
         _require_space(folder.parent, _ENOUGH_TO_START)
         folder.mkdir()
         try:
-            outputs = self._run_in(folder, point, settings.token)
+            outputs = self._run_in(folder, point, settings)
         except ModelError as error:
             log = _last_lines(folder)
             _require_space(folder, _NEARLY_NONE, log)
-            transient = isinstance(error, RunFailed) and error.transient
-            raise RunFailed(f"{error}.{log}", folder, transient) from None
+            raise RunFailed(f"{error}.{log}", folder) from None
         except (InterruptedError, KeyboardInterrupt):
             shutil.rmtree(folder, ignore_errors=True)
             raise
@@ -108,15 +107,16 @@ class CommandJob(Job):
             shutil.rmtree(folder, ignore_errors=True)
         return outputs
 
-    def _run_in(self, folder: Path, point: Point, token: str) -> Point:
+    def _run_in(self, folder: Path, point: Point, settings: Settings) -> Point:
         values = {**point, STUDY_DIR: str(self.sources.here(self.sources.folder))}
         self._fill(folder, values)
         program = self._program(folder)
         if program.is_relative_to(folder):
-            program.chmod(0o755)
+            with suppress(OSError):  # A Windows share has no such permissions.
+                program.chmod(0o755)
         arguments = [str(program), *(argument.render(values) for argument in self.command[1:])]
         try:
-            status = run_program(arguments, folder, self.timeout, token)
+            status = run_program(arguments, folder, self.timeout, settings.token, settings.unset)
         except OSError as error:
             if error.errno not in (errno.ENOEXEC, errno.ENOENT, errno.EACCES):
                 raise
@@ -139,7 +139,9 @@ class CommandJob(Job):
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
         for name, source in self.copies.items():
             if name not in results and name not in self.templates:
-                shutil.copy(self.sources.here(source), folder / name)
+                shutil.copyfile(self.sources.here(source), folder / name)
+                with suppress(OSError):
+                    (folder / name).chmod(_platform.permissions(self.sources.here(source)))
         for name, template in self.templates.items():
             (folder / name).write_bytes(template.render_bytes(values))
 
@@ -159,13 +161,14 @@ class CommandJob(Job):
 def _require_success(status: int | None, timeout: float | None) -> None:
     if status is None:
         raise RunFailed(f"it was stopped at its timeout of {timeout:g} s")
+    name = _platform.ending_signal(status)
+    if status < 0 and name == "SIGXFSZ":
+        raise OSError(errno.EFBIG, "The solver reached the limit on the size of a file")
     if status < 0:
-        name = signal.Signals(-status).name if -status in list(signal.Signals) else str(-status)
-        if name == "SIGXFSZ":
-            raise OSError(errno.EFBIG, "The solver reached the limit on the size of a file")
-        raise RunFailed(f"it was ended by signal {name}", transient=name in _FROM_OUTSIDE)
+        raise RunFailed(f"it was ended by signal {name}")
     if status:
-        raise RunFailed(f"it ended with exit status {status}")
+        meaning = f", which may mean signal {name}" if name else ""
+        raise RunFailed(f"it ended with exit status {status}{meaning}")
 
 
 def _require_space(folder: Path, least: int, log: str = "") -> None:

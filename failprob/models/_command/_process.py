@@ -6,53 +6,84 @@ import subprocess
 import sys
 import threading
 import uuid
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
+from failprob import _platform
 from failprob.models._command import _reaper
 
 STDOUT, STDERR = "stdout.log", "stderr.log"
+# Run as a file, because importing it by name would load all of `models`.
+_START_REAPER = (
+    "import runpy, sys; sys.path.append(sys.argv[1]); runpy.run_path(sys.argv[2], None, '__main__')"
+)
 
 _lock = threading.Lock()
 _running: dict[int, tuple[str, str]] = {}
 _stopped: set[str] = set()
 
 
+def environment(unset: Collection[str]) -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if name not in unset}
+
+
 def run_program(
-    arguments: Sequence[str], folder: Path, timeout: float | None, token: str
+    arguments: Sequence[str],
+    folder: Path,
+    timeout: float | None,
+    token: str,
+    unset: Collection[str] = (),
 ) -> int | None:
     """Run a program in `folder`, with no shell. Return its status, or None after a timeout."""
+    mark = uuid.uuid4().hex
     with _lock, (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
-        if token in _stopped:
-            raise InterruptedError("The study was stopped.")
-        reaper, mark = _start_reaper(), uuid.uuid4().hex
+        _require_not_stopped(token)
+        _start_reaper()
         process = subprocess.Popen(
-            arguments,
+            _platform.command_line(arguments, folder),
             cwd=folder,
-            env=os.environ | {_reaper.MARK: mark},
+            env=environment(unset) | {_reaper.MARK: mark},
             stdin=subprocess.DEVNULL,
             stdout=out,
             stderr=err,
-            start_new_session=True,
+            **_platform.detached(),
         )
-        _running[process.pid] = (token, mark)
-        _tell(reaper, f"+{process.pid} {mark}")
+    with suppress(subprocess.TimeoutExpired), supervised(process, mark, token):
+        status = _platform.wait_for(process, timeout)
+        if _platform.ending_signal(status):
+            # The solver of a killed launcher would keep its licence beside the next run.
+            _platform.kill_group(process.pid)
+        return status
+    return None
+
+
+@contextmanager
+def supervised(process: "subprocess.Popen[bytes]", mark: str, token: str) -> Iterator[None]:
+    """Kill a process and its children if the block fails, its batch stops, or this process dies."""
     try:
-        status = process.wait(timeout)
-    except subprocess.TimeoutExpired:
-        return None
-    finally:
+        with _lock:
+            _running[process.pid] = (token, mark)
+            _tell(_start_reaper(), f"+{process.pid} {mark}")
+        _require_not_stopped(token)
+        yield
+    except BaseException:
         if process.poll() is None:
             _reaper.kill_tree(process.pid, mark)
             process.wait()
+        _platform.kill_group(process.pid)
+        raise
+    finally:
         with _lock:
-            del _running[process.pid]
-            _tell(reaper, f"-{process.pid}")
+            _running.pop(process.pid, None)
+            _tell(_start_reaper(), f"-{process.pid}")
+    _require_not_stopped(token)
+
+
+def _require_not_stopped(token: str) -> None:
     if token in _stopped:
         raise InterruptedError("The study was stopped.")
-    return status
 
 
 def stop_runs(token: str) -> None:
@@ -67,12 +98,12 @@ def stop_runs(token: str) -> None:
 @cache
 def _start_reaper() -> "subprocess.Popen[bytes]":
     reaper = subprocess.Popen(
-        [sys.executable, "-P", _reaper.__file__],
+        [sys.executable, "-P", "-c", _START_REAPER, Path(__file__).parents[3], _reaper.__file__],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
         bufsize=0,
-        start_new_session=True,
+        **_platform.detached(),
     )
     atexit.register(_dismiss, reaper)
     return reaper

@@ -2,13 +2,13 @@
 
 A solver runs in a session of its own, so nothing else would stop it, and it would hold its cores
 and its licence for a result that nobody stores. The script reads `+pid mark` and `-pid` lines until
-its input closes, which happens however the study ends. It imports nothing from this package.
+its input closes, which happens however the study ends. It imports no numerics.
 """
 
-import os
-import signal
 import sys
 from contextlib import suppress
+
+from failprob._platform import kill_group
 
 MARK = "FAILPROB_RUN"
 """A variable in a run's environment. A daemon, which leaves its parent and group, still has it."""
@@ -25,9 +25,7 @@ def kill_tree(pid: int, mark: str) -> None:
         leader.suspend()  # so that it starts no more while they are listed
         family.append(leader)
         family += leader.children(recursive=True)
-    if os.name == "posix":
-        with suppress(OSError):
-            os.killpg(pid, signal.SIGKILL)
+    kill_group(pid)
     for process in family:
         with suppress(psutil.Error):
             process.kill()

@@ -11,10 +11,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from failprob import _platform
 from failprob._errors import InputError
 from failprob.models._command._process import stop_runs
 from failprob.models._runs._job import Outcome, Point, Settings
-from failprob.models._runs._worker import Parcel, solver_run
+from failprob.models._runs._worker import Parcel, cannot_run, solver_run
 
 CONNECT_SECONDS = 15
 # A larger model goes only to a worker that reports that it lacks it.
@@ -53,26 +54,33 @@ def run_on_cluster(
     parcel: Parcel,
     points: Sequence[Point],
     settings: Settings,
-    n_workers: int,
+    limit: int | None,
     stop: Callable[[], bool],
 ) -> Generator[tuple[int, Outcome | Exception], None, None]:
-    """Yield each run as it ends. Dask itself runs again what a lost worker had started."""
+    """Yield each run as it ends. Dask itself runs again what a lost worker had started.
+
+    At most `limit` runs are under way, or without it one for each of the cluster's threads.
+    """
     from distributed import as_completed
 
     numbers: dict[Any, int] = {}
     waiting = iter(range(len(points)))
     finished = as_completed(loop=client.loop)
+    place = (
+        replace(settings, folder=None),
+        settings.folder and _platform.portable(settings.folder),
+    )
 
     def submit(number: int, *, with_files: bool) -> None:
         sent = parcel if with_files else replace(parcel, content=b"")
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # "large graph"
-            future = client.submit(solver_run, sent, points[number], settings, pure=False)
+            future = client.submit(solver_run, sent, points[number], *place, pure=False)
         numbers[future] = number
         finished.add(future)
 
     def fill() -> None:
         # No more than can run: a stop then waits for little, and workers may come and go.
-        room = max(n_workers, count_threads(client)) - len(numbers)
+        room = (limit or max(1, count_threads(client))) - len(numbers)
         for _, number in zip(range(0 if stop() else room), waiting, strict=False):
             submit(number, with_files=len(parcel.content) < _ALWAYS_SENT_BYTES)
 
@@ -109,15 +117,12 @@ def _received(future: Any, settings: Settings) -> Outcome | Exception | None:
     except (CancelledError, OSError):
         return ConnectionError("The Dask scheduler was lost. The finished runs are stored.")
     except Exception as error:
-        return InputError(
-            f"A Dask worker cannot run the model ({type(error).__name__}: {error}). Workers need "
-            "the same versions of failprob and of the model's libraries."
-        )
+        return cannot_run(error)
     if not files:
         return outcome
     folder = (settings.folder or Path(tempfile.gettempdir())) / outcome.folder.name
-    with suppress(OSError):
-        for path, (content, _) in files.items():
+    for path, content in files.items():
+        with suppress(OSError):
             (folder / path).parent.mkdir(parents=True, exist_ok=True)
             (folder / path).write_bytes(content)
     return replace(outcome, folder=folder)

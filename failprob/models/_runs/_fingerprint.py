@@ -53,12 +53,24 @@ class Fingerprint:
     The user's own functions, classes and objects are opened up, so that a counter can be told from
     a constant beside it. `modules` are the user's modules that were met. failprob's own are known
     by public name and stored state. With `release`, the digests are those of release 0.1.
+
+    Release 0.1 knew an object that cannot be pickled by its class alone: `blind` tells whether it
+    missed something so. `found_code` tells whether a library's object holds the user's code.
+    That counts by its name, and with `inner_code` also as the user's other code does.
     """
 
-    def __init__(self, function: Any, skip: Collection[str] = (), *, release: bool = False) -> None:
+    def __init__(
+        self,
+        function: Any,
+        skip: Collection[str] = (),
+        *,
+        release: bool = False,
+        inner_code: bool = False,
+    ) -> None:
         self.parts: dict[str, str] = {}
         self.modules: dict[str, ModuleType] = {}
-        self._skip, self._release = skip, release
+        self.blind = self.found_code = False
+        self._skip, self._release, self._inner_code = skip, release, inner_code
         self._seen: dict[int, Any] = {}
         self._visit("function", function, 0)
 
@@ -73,7 +85,7 @@ class Fingerprint:
             self.parts[path] = f"as {self._seen[id(value)][0]}"
             return
         self._seen[id(value)] = (path, value)  # held, so that its id is not used again
-        digest, inner = self._open(value) if level < _MOST_LEVELS else (self._whole(value), {})
+        digest, inner = self._open(value) if level < _MOST_LEVELS else (self._whole(value)[0], {})
         self.parts[path] = digest
         for name, item in inner.items():
             self._visit(f"{path}.{name}", item, level + 1)
@@ -118,16 +130,24 @@ class Fingerprint:
             is_container = isinstance(value, list | tuple | dict | np.ndarray)
             stored = isinstance(value, Stored)
             held = identity(value, release=self._release)[1] if stored else vars(value)
-            return self._whole(value) if is_container else "object", {"class": type(value), **held}
-        return self._whole(value), {}
+            digest, inner = self._whole(value) if is_container else ("object", {})
+            return digest, {**inner, "class": type(value), **held}
+        return self._whole(value)
 
-    def _whole(self, value: Any) -> str:
-        from failprob.models._runs._hashers import Hasher, ReleaseHasher  # joblib loads slowly
+    def _whole(self, value: Any) -> tuple[str, dict[str, Any]]:
+        """Return the digest of an object's pickle, and what that does not cover."""
+        from failprob.models._runs import _hashers  # joblib loads slowly
 
+        hasher = _hashers.ReleaseHasher() if self._release else _hashers.Hasher()
         try:
-            return str((ReleaseHasher if self._release else Hasher)().hash(value))
-        except Exception:  # A lock or a connection holds no part of a model.
-            return type(value).__qualname__
+            digest = str(hasher.hash(value))
+        except Exception:  # It holds a lambda, a lock or a connection, or is one.
+            inner = _hashers.contents(value)
+            self.blind |= bool(inner)
+            return type(value).__qualname__, {} if self._release else inner
+        own = [] if self._release else list(filter(self._is_own, dict.fromkeys(hasher.named)))
+        self.found_code |= bool(own)
+        return digest, {f"code {i}": code for i, code in enumerate(own) if self._inner_code}
 
     def _function(self, function: FunctionType) -> tuple[str, dict[str, Any]]:
         defaults = function.__defaults__, function.__kwdefaults__

@@ -1,7 +1,12 @@
 """joblib's digest of any value, with failprob's objects in it known by name and stored state."""
 
 import copyreg
+import ctypes
 import pickle
+import re
+from multiprocessing.sharedctypes import SynchronizedBase
+from pathlib import Path
+from types import FunctionType, MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -9,10 +14,24 @@ from joblib.hashing import NumpyHasher
 
 from failprob import _legacy
 from failprob._stored import Stored, converted, identity
+from failprob.models._runs._sources import file_digest
+
+# Streams, threads, connections and progress bars hold no part of a model. They do hold numbers
+# that differ in each process, with which no stored run would be found again.
+_PLUMBING = {"_io", "tempfile", "threading", "multiprocessing", "concurrent", "subprocess"}
+_PLUMBING |= {"socket", "asyncio", "logging", "distributed", "tqdm", "rich"}
 
 
 class Hasher(NumpyHasher):
+    """`named` are the functions and classes that entered the digest by their name alone."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.named: list[Any] = []
+
     def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, FunctionType | type):
+            self.named.append(value)
         if _has_our_state(value):
             name, state = identity(value)
             return str, (name,), converted(state, _canonical)
@@ -43,6 +62,42 @@ class ReleaseHasher(NumpyHasher):
         module, _, name = path.rpartition(".")
         self.write(pickle.GLOBAL + f"failprob.{module}\n{name}\n".encode())
         return self.memoize(value)
+
+
+def contents(value: Any) -> dict[str, Any]:
+    """Return, by name, what can be seen of an object that cannot be pickled."""
+    if isinstance(value, ctypes.CDLL):  # All else in it is an address.
+        name = str(vars(value).get("_name"))
+        return {"library": file_digest(Path(name)) or name}
+    if isinstance(value, SynchronizedBase):
+        return {"value": bytes(value.get_obj())}
+    if any(cls.__module__.partition(".")[0] in _PLUMBING for cls in type(value).__mro__):
+        return {}
+    if _has_our_state(value):
+        return identity(value)[1]
+    found: dict[str, Any] = {}
+    if isinstance(value, dict | MappingProxyType):
+        found = {repr(key): item for key, item in value.items()}
+    elif isinstance(value, set | frozenset):
+        found = {str(i): item for i, item in enumerate(sorted(value, key=_place_in_set))}
+    elif isinstance(value, list | tuple):
+        found = {str(i): item for i, item in enumerate(value)}
+    if type(value) in (dict, MappingProxyType, set, frozenset, list, tuple):
+        return found
+    try:
+        # What pickle would write, which leaves out what the class itself knows to be passing.
+        _, arguments, state, items, pairs = (*value.__reduce_ex__(4), None, None, None)[:5]
+        if not found:
+            found = {"arguments": arguments, "items": [*(items or ()), *(pairs or ())]}
+    except Exception:
+        state = getattr(value, "__dict__", None) or object.__getstate__(value)
+    return found | ({} if state is None else {"state": state})
+
+
+def _place_in_set(item: Any) -> str:
+    # Neither an address nor a set's own order is the same in the next process.
+    code = item.__code__ if isinstance(item, FunctionType) else None
+    return re.sub(r"0x[0-9a-fA-F]+", "", repr((item, code and (code.co_code, code.co_consts))))
 
 
 def _has_our_state(value: Any) -> bool:

@@ -28,8 +28,8 @@ class Identity:
         self._next_look = 0.0
         self.key = digest_of([self._step, self._watched])
         self.warnings: list[str] = []
-        if journal and (released := job.as_released()) and not journal.holds(self.key):
-            journal.adopt(Identity(released, journal).key, self.key)
+        if journal and not journal.holds(self.key) and (released := job.as_released()):
+            journal.adopt(Identity(released, journal).key, self.key, once=job.is_better_known())
 
     def review(self, *, force: bool = False) -> None:
         """Look at what has changed. Call it after a run, and before the run is stored."""

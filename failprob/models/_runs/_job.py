@@ -2,6 +2,7 @@
 
 import errno
 import hashlib
+import io
 import json
 import pickle
 import time
@@ -9,10 +10,12 @@ import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Collection
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
+from failprob import _platform
 from failprob._errors import InputError, ModelError
+from failprob.models._runs._killed import was_killed
 from failprob.models._runs._sources import Sources
 
 Point = dict[str, Any]
@@ -23,12 +26,11 @@ DISK_FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 class RunFailed(ModelError):
-    """A run gave no usable value. It is `transient` if the cause lay outside the model."""
+    """A run gave no usable value."""
 
-    def __init__(self, reason: str, folder: Path | None = None, transient: bool = False) -> None:
+    def __init__(self, reason: str, folder: Path | None = None) -> None:
         super().__init__(reason)
         self.folder = folder
-        self.transient = transient
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,8 @@ class Settings:
     keep_folders: bool = False
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
     """Marks the processes of one batch, so that they can be stopped together."""
+    unset: tuple[str, ...] = ()
+    """Environment variables that a solver does not inherit."""
 
 
 class Reading(NamedTuple):
@@ -71,7 +75,7 @@ class Outcome:
     attempts: int = 1
     """Zero if the failure says nothing about the model, so that a resumed study tries again."""
     seconds: float = 0.0
-    folder: Path | None = None
+    folder: PurePath | None = None
 
     def explain(self) -> str:
         where = f"\nIts files and logs are in {self.folder}" if self.folder else ""
@@ -111,8 +115,12 @@ class Job(ABC):
         return self.sources.accept_change(name, before, first_run=first_run)
 
     def as_released(self) -> "Job | None":
-        """Return this job as release 0.1 knew it, if its key may have been another."""
+        """Return this job as it was known before, if its key may have been another."""
         return None
+
+    def is_better_known(self) -> bool:
+        """Tell whether several of today's keys can stand for the one of `as_released`."""
+        return False
 
     def by_value(self) -> list[Any]:
         """Return the modules to send to a worker, whose own may be missing or out of date."""
@@ -132,19 +140,33 @@ def pickled(value: Any, job: Job) -> bytes:
     for module in modules:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        return _dumps(value)
     except (pickle.PicklingError, TypeError, ValueError, AttributeError):
         pass  # A module may hold a compiled library or a lock. Then the worker must import it.
     finally:
         for module in modules:
             cloudpickle.unregister_pickle_by_value(module)
     try:
-        return cloudpickle.dumps(value)
+        return _dumps(value)
     except (pickle.PicklingError, TypeError, ValueError, AttributeError) as error:
         raise InputError(
             f"{job.label} cannot be sent to a worker: {error}. Create such a thing inside the "
             "function."
         ) from None
+
+
+def _dumps(value: Any) -> bytes:
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, value: Any) -> Any:
+            if type(value) is type(Path()):  # Linux cannot load a path of Windows.
+                return _platform.local_path, (_platform.portable(value),)
+            return super().reducer_override(value)
+
+    stream = io.BytesIO()
+    Pickler(stream).dump(value)
+    return stream.getvalue()
 
 
 def attempt(job: Job, point: Point, settings: Settings) -> Outcome:
@@ -157,5 +179,5 @@ def attempt(job: Job, point: Point, settings: Settings) -> Outcome:
             failure = error if isinstance(error, RunFailed) else RunFailed(str(error))
         else:
             return Outcome(outputs, attempts=number, seconds=time.perf_counter() - start)
-    attempts = 0 if failure.transient else number
+    attempts = 0 if was_killed(str(failure)) else number
     return Outcome(None, str(failure), attempts, time.perf_counter() - start, failure.folder)

@@ -3,8 +3,6 @@
 import errno
 import json
 import sqlite3
-import threading
-import time
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -13,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from failprob._errors import InputError
+from failprob.models._runs._database import Database, explained
 from failprob.models._runs._job import Outcome, Point, Reading, ReadOutputs
 
 VERSION = 1
@@ -58,6 +57,7 @@ FROM runs WHERE model = ? ORDER BY id
 _SELECT = (
     "SELECT id, model, inputs, status, outputs, error, attempts, timeout, readings FROM runs WHERE "
 )
+_ADOPTED = "adopted"
 _RESERVE_BYTES = 2**19
 # Waiting for the disk guards against a power cut. It is not worth it for a run that is quicker.
 _WORTH_A_SYNC = 0.05
@@ -98,19 +98,20 @@ class Journal:
         self.full: OSError | None = None
         """Set once a write has needed the space held in reserve. No new run should start."""
         self._reserve = path.with_name(path.name + "-reserve")
-        self._lock = threading.RLock()
         path.parent.mkdir(parents=True, exist_ok=True)
-        with self._guarded():
-            self._db = sqlite3.connect(path, 60, isolation_level=None, check_same_thread=False)
-            self.close = weakref.finalize(self, _close, self._db, self._reserve)
-            try:
+        self._file = Database(path)
+        self._lock = self._file.lock
+        self.close = weakref.finalize(self, _close, self._file, self._reserve)
+        try:
+            with self._guarded():
+                self._db = self._file.connect(self._check)
                 self._prepare()
-            except BaseException:
-                self.close()
-                raise
+        except BaseException:
+            self.close()
+            raise
 
-    def _prepare(self) -> None:
-        application, version, n_tables = self._db.execute(
+    def _check(self, db: sqlite3.Connection) -> None:
+        application, version, n_tables = db.execute(
             "SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master) "
             "FROM pragma_application_id, pragma_user_version"
         ).fetchone()
@@ -121,16 +122,9 @@ class Journal:
                 f"{self.path} is a journal of version {version}, and this failprob reads up to "
                 f"{VERSION}. Upgrade failprob."
             )
-        # When two processes create the file at once, SQLite refuses one instead of waiting.
-        for pause in (0.05, 0.2, 1.0, None):
-            try:
-                self._db.execute("PRAGMA journal_mode = WAL")
-                break
-            except sqlite3.OperationalError as error:
-                if pause is None or error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
-                    raise
-                time.sleep(pause)
-        if not n_tables:
+
+    def _prepare(self) -> None:
+        if not self._db.execute("SELECT 1 FROM sqlite_master").fetchall():
             self._db.executescript(_SCHEMA)
         self._add_readings()
 
@@ -149,8 +143,7 @@ class Journal:
             with self._lock:
                 yield
         except sqlite3.OperationalError as error:
-            reason = f"The journal cannot be used ({error}); is the disk full? Its runs are safe"
-            raise OSError(errno.EIO, reason, str(self.path)) from None
+            raise explained(error, self.path) from None
         except sqlite3.DatabaseError as error:
             raise InputError(
                 f"{self.path} is damaged or is not a journal of runs ({error}). It was left as it "
@@ -219,9 +212,13 @@ class Journal:
     def holds(self, model: str) -> bool:
         return bool(self._read("SELECT 1 FROM runs WHERE model = ? LIMIT 1", model))
 
-    def adopt(self, old_model: str, new_model: str) -> None:
-        """Copy runs to a new key. The originals still serve the release that wrote them."""
-        if self.holds(old_model):
+    def adopt(self, old_model: str, new_model: str, *, once: bool = False) -> None:
+        """Copy runs to a new key. The originals still serve the release that wrote them.
+
+        With `once`, only the first key gets them: any later one is a changed model.
+        """
+        if self.holds(old_model) and not (once and old_model in self.written(_ADOPTED)):
+            self._write("INSERT OR IGNORE INTO written VALUES (?, ?)", [(_ADOPTED, old_model)])
             self._write(_COPY, [(new_model, old_model)])
 
     def written(self, step: str) -> set[str]:
@@ -258,7 +255,7 @@ def _entry(rows: list[Any]) -> Entry | None:
     return Entry(number, model, inputs, None if status == "asked" else outcome, timeout)
 
 
-def _close(db: sqlite3.Connection, reserve: Path) -> None:
+def _close(db: Database, reserve: Path) -> None:
     with suppress(OSError):
         reserve.unlink()
     db.close()

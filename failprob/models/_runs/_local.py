@@ -16,12 +16,13 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from failprob._platform import parent_lives
 from failprob.models._command._process import stop_runs
+from failprob.models._runs._helper import IDLE_SECONDS, allow_multiprocessing
 from failprob.models._runs._job import Job, Outcome, Point, Settings, attempt, pickled
 
-_CRASHED = "its process died (a crash in compiled code, or too little memory)"
+CRASHED = "its process died (a crash in compiled code, or too little memory)"
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_IDLE_SECONDS = 300
 
 _in_this_worker: dict[bytes, Job] = {}
 
@@ -42,7 +43,7 @@ class Processes:
                 return worker.submit(_run, job, point, replace(settings, retries=retries)).result()
             if stop():
                 break
-        return Outcome(None, _CRASHED, attempts=0, seconds=time.perf_counter() - start)
+        return Outcome(None, CRASHED, attempts=0, seconds=time.perf_counter() - start)
 
     @contextmanager
     def _worker(self, n_workers: int) -> Iterator[Any]:
@@ -72,7 +73,7 @@ def _new_worker(n_workers: int) -> Any:
     share = str(max(1, cpu_count() // n_workers))
     limits = {name: os.environ.get(name, share) for name in _THREAD_LIMITS}
     return ProcessPoolExecutor(
-        1, timeout=_IDLE_SECONDS, initializer=_exit_with, initargs=(os.getpid(),), env=limits
+        1, timeout=IDLE_SECONDS, initializer=_prepare, initargs=(os.getpid(),), env=limits
     )
 
 
@@ -84,12 +85,17 @@ def _run(job: bytes, point: Point, settings: Settings) -> Outcome:
     return attempt(_in_this_worker[key], point, settings)
 
 
+def _prepare(parent: int) -> None:
+    allow_multiprocessing()
+    _exit_with(parent)
+
+
 def _exit_with(parent: int) -> None:
     """End this worker when the study is killed: nobody would store its run."""
     import psutil
 
     def watch() -> None:
-        while os.getppid() == parent if os.name == "posix" else psutil.pid_exists(parent):
+        while parent_lives(parent):
             time.sleep(0.1)
         for child in psutil.Process().children(recursive=True):
             with suppress(psutil.Error):

@@ -85,7 +85,6 @@ class PythonJob(Job):
 
     def _import(self) -> ModuleType:
         _forget([self.sources.here(path) for path in self.sources.fixed])
-        # Cached bytecode goes by the second and the size, and would hide a quick edit.
         cached, sys.dont_write_bytecode = sys.dont_write_bytecode, True
         try:
             name = _free_name(self.module.stem) if isinstance(self.module, Path) else self.module
@@ -117,6 +116,11 @@ def _forget(files: Sequence[Path]) -> None:
     for name, module in list(sys.modules.items()):
         if name != "__main__" and getattr(module, "__dict__", {}).get("__file__") in _step_files:
             del sys.modules[name]
+    for file in files:
+        # Cached bytecode goes by the second and the size, and would hide a quick edit.
+        if file.suffix == ".py" and is_users(file):
+            with suppress(OSError):
+                Path(importlib.util.cache_from_source(str(file))).unlink()
     importlib.invalidate_caches()
 
 

@@ -14,6 +14,7 @@ from failprob.models._runs._cluster import count_threads, run_on_cluster
 from failprob.models._runs._identity import Identity
 from failprob.models._runs._job import Job, Outcome, Point, Reading, ReadOutputs, Settings, attempt
 from failprob.models._runs._journal import Journal, Run, encode
+from failprob.models._runs._killed import was_killed
 from failprob.models._runs._local import Processes, run_in_lanes
 from failprob.models._runs._worker import Parcel
 
@@ -40,6 +41,8 @@ class Runner:
     on_failure: Policy = "stop"
     n_workers: int = 1
     client: Any = None
+    fills_cluster: bool = False
+    """Whether no number was asked for, so that workers who join the cluster are used too."""
     processes: Processes = field(default_factory=Processes)
     by_hand: bool = False
     n_new: int = 0
@@ -73,6 +76,7 @@ class Runner:
             return entry.outcome
         tried_as_hard = entry.outcome.attempts > self.settings.retries
         tried_as_hard &= entry.timeout is None or (job.timeout or float("inf")) <= entry.timeout
+        tried_as_hard &= not was_killed(entry.outcome.error)  # Release 0.1 counted some of these.
         final = tried_as_hard or self.by_hand or isinstance(job, HandJob)
         # After a stop the user fixes the cause, such as a licence, and starts again.
         return entry.outcome if final and self.on_failure != "stop" else None
@@ -154,7 +158,8 @@ class Runner:
             if job not in self._parcels:
                 self._parcels[job] = Parcel.of(job, self.identity(job).written)
             parcel = self._parcels[job]
-            runs = run_on_cluster(self.client, parcel, points, settings, self.n_workers, stop)
+            limit = None if self.fills_cluster else self.n_workers
+            runs = run_on_cluster(self.client, parcel, points, settings, limit, stop)
             with closing(runs):
                 for number, outcome in runs:
                     done(number, outcome)

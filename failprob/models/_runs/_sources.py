@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 
+from failprob import _platform
 from failprob._errors import InputError
 
 Archive = dict[Path, tuple[bytes, int]]
@@ -117,7 +118,7 @@ class Sources:
 
     def here(self, path: Path) -> Path:
         """Return where `path` is on this machine."""
-        return path if self.mirror is None else self.mirror.joinpath(*path.parts[1:])
+        return path if self.mirror is None else self.mirror.joinpath(*_platform.below_root(path))
 
     def shipped(self, skip: Collection[str]) -> dict[Path, str | None]:
         """Return the digests of the files that a worker needs."""
@@ -147,7 +148,7 @@ class Sources:
 
 
 def pack(paths: Iterable[Path]) -> Archive:
-    return {path: (path.read_bytes(), path.stat().st_mode & 0o777) for path in paths}
+    return {path: (path.read_bytes(), _platform.permissions(path)) for path in paths}
 
 
 def _name(path: Path, folder: Path) -> str:

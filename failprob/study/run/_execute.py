@@ -16,9 +16,11 @@ from failprob.study.run._folder import (
     REPORT,
     claim,
     default_folder,
-    folder_name,
+    latest,
     result_record,
+    save_file,
     save_result,
+    subfolder,
 )
 from failprob.study.run._problem import StudyRun
 from failprob.study.run._records import run_record, sweep_record
@@ -41,7 +43,7 @@ class Finished:
 
     def main_file(self) -> Path:
         """Return the report, a sweep's table of cases, or else the folder."""
-        files = (self.folder / name for name in (REPORT, CASES))
+        files = (latest(self.folder, name) for name in (REPORT, CASES))
         return next(filter(Path.exists, files), self.folder)
 
 
@@ -69,7 +71,7 @@ def run_plan(plan: Study | Sweep, out: Path | None, options: RunOptions) -> Fini
 
 
 def _run_case(sweep: Sweep, case: Case, folder: Path, options: RunOptions) -> StudyRun:
-    own = folder / folder_name(case.label)
+    own = subfolder(folder, case.label)
     try:
         with claim(own, case.study):
             return run_one(case.study, own, options, f"{sweep.name}: {case.label}")
@@ -93,7 +95,8 @@ def _save_sweep(
     save_result(folder, record, None, options.watcher.note)
     rows = [_row(case) for case in cases]
     names = list(dict.fromkeys(name for row in rows for name in row))
-    write_table(folder / CASES, names, [[row.get(name) for name in names] for row in rows])
+    table = [[row.get(name) for name in names] for row in rows]
+    save_file(folder, CASES, lambda path: write_table(path, names, table), options.watcher.note)
     return record
 
 

@@ -2,18 +2,22 @@
 
 import hashlib
 import json
+import os
 import re
+import shutil
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
 from pydantic import BaseModel
 
+from failprob import _platform
 from failprob._atomic import atomic_write
 from failprob._errors import InputError
+from failprob._locks import locked
 from failprob.io import parse_header
 from failprob.study.spec._load import Study
 from failprob.study.spec._plan import Sweep
@@ -23,6 +27,7 @@ CASES = "cases.csv"
 RESULT_VERSION = 1
 _MARKER = ".failprob-output"
 _FILES = (STUDY, RUNS, CASES, REPORT, RESULT)
+_MOST_STAND_INS = 20
 
 
 class _Header(BaseModel):
@@ -32,13 +37,18 @@ class _Header(BaseModel):
 def default_folder(plan: Study | Sweep) -> Path:
     # A folder for each seed, because EGRA builds on the runs it finds: seeds would not be repeats.
     leaf = "sweep" if isinstance(plan, Sweep) else f"seed-{plan.seed}"
-    return Path("runs", folder_name(plan.name), leaf)
+    return subfolder(Path("runs"), plan.name) / leaf
 
 
-def folder_name(text: str) -> str:
-    """Return a name that every file system takes, and that differs where the texts do."""
+def subfolder(parent: Path, text: str) -> Path:
+    """Return a folder whose name every file system takes, and differs where the texts do."""
     safe = re.sub(r"[^\w.,=+-]+", "_", text).strip(".")[:60]
-    return safe if safe == text else f"{safe}-{hashlib.sha256(text.encode()).hexdigest()[:8]}"
+    digest = hashlib.sha256(text.encode()).hexdigest()[:8]
+    name = safe if safe == text else f"{safe}-{digest}"
+    # Release 0.1 made such folders where it could, and they hold runs.
+    if _platform.is_device_name(name) and not os.path.isdir(parent / name):
+        name = f"_{safe}-{digest}"
+    return parent / name
 
 
 @contextmanager
@@ -47,20 +57,10 @@ def claim(folder: Path, study: Study | Sweep) -> Iterator[None]:
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file, but the output needs a folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    # The system releases this lock when its process dies, so a killed run leaves none behind.
-    lock = FileLock(folder / ".failprob-lock", blocking=False)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise InputError(
-            f"{folder} is in use by another failprob process. Wait for it, or choose another --out."
-        ) from None
-    try:
+    with locked(folder / ".failprob-lock", folder, "Wait for it, or choose another --out."):
         _require_own(folder, study.name)
         (folder / _MARKER).touch()
         yield
-    finally:
-        lock.release()
 
 
 def _require_own(folder: Path, name: str) -> None:
@@ -89,7 +89,7 @@ def save_result(
 ) -> None:
     """Write the result and its study. A different result that is there is moved, with a note."""
     text = json.dumps(record, indent=2, allow_nan=False) + "\n"
-    earlier = folder / RESULT
+    earlier = latest(folder, RESULT)
     moved = None
     if earlier.exists() and earlier.read_bytes() != text.encode():
         places = (folder / "earlier" / str(number) for number in count(1))
@@ -97,10 +97,50 @@ def save_result(
         moved.mkdir(parents=True, exist_ok=True)
         # The result goes last, so that an interrupted move continues next time.
         for name in _FILES:
-            if (folder / name).exists():
-                (folder / name).replace(moved / name)
+            if (file := latest(folder, name)).exists():
+                _move(file, moved / name)
     if resolved is not None:
-        atomic_write(folder / STUDY, resolved)
-    atomic_write(folder / RESULT, text)
+        save_file(folder, STUDY, partial(atomic_write, content=resolved), note)
+    save_file(folder, RESULT, partial(atomic_write, content=text), note)
     if moved:
         note(f"{folder} held a different result, which is now in {moved}.")
+
+
+def _move(file: Path, target: Path) -> None:
+    try:
+        _platform.replace_file(file, target)
+    except PermissionError:  # Windows cannot move a file that is open.
+        with suppress(PermissionError):
+            shutil.copyfile(file, target)
+
+
+def save_file(
+    folder: Path, name: str, write: Callable[[Path], None], note: Callable[[str], None]
+) -> None:
+    """Write an output file, or a stand-in such as runs.new.csv if another program holds it."""
+    places = _places(folder, name)
+    for path in places:
+        try:
+            write(path)
+            break
+        except PermissionError:
+            if not path.exists() or path == places[-1]:
+                raise
+    for other in places[1:]:
+        if other != path:
+            with suppress(OSError):
+                other.unlink()
+    if path != places[0]:
+        note(f"{places[0]} is open in another program and is out of date. The new one is {path}.")
+
+
+def latest(folder: Path, name: str) -> Path:
+    """Return an output file, or its stand-in if that is newer."""
+    found = filter(Path.exists, reversed(_places(folder, name)))
+    return max(found, key=lambda path: path.stat().st_mtime_ns, default=folder / name)
+
+
+def _places(folder: Path, name: str) -> list[Path]:
+    path = folder / name
+    numbers = ["", *range(2, _MOST_STAND_INS + 1)]
+    return [path, *(path.with_suffix(f".new{number}{path.suffix}") for number in numbers)]

@@ -92,6 +92,7 @@ def open_model(
             on_failure=execution.on_failure,
             n_workers=count_workers(execution.jobs, client),
             client=client,
+            fills_cluster=execution.jobs in (None, -1),
             by_hand=by_hand,
         )
         stack.callback(runner.processes.close)

@@ -7,7 +7,7 @@ from typing import Any
 
 from failprob.reliability import ReliabilityResult
 from failprob.study.methods import Metrics
-from failprob.study.run._folder import CASES, REPORT, RESULT, RUNS, STUDY
+from failprob.study.run._folder import CASES, REPORT, RESULT, RUNS, STUDY, latest
 from failprob.study.run._problem import StudyRun
 from failprob.study.spec._plan import Sweep
 from failprob.study.tracking._store import Record
@@ -20,7 +20,7 @@ def run_record(run: StudyRun, name: str = "") -> Record:
     resolved = study.resolved()
     params = {key: resolved[key] for key in _PARAMS if key in resolved}
     params["variables"] = study.distributions()
-    files = [run.folder / file for file in (STUDY, RESULT, RUNS, REPORT)]
+    files = [latest(run.folder, file) for file in (STUDY, RESULT, RUNS, REPORT)]
     return Record(
         name=name or f"{study.method.name}, seed {study.seed}",
         params={"method": study.method.name, **params},
@@ -68,7 +68,7 @@ def sweep_record(sweep: Sweep, runs: Sequence[StudyRun], folder: Path) -> Record
         name=f"sweep of {', '.join(sweep.axes)}",
         params={"sweep": sweep.axes},
         metrics=[(0, summary)],
-        files=[folder / RESULT, folder / CASES],
+        files=[latest(folder, RESULT), latest(folder, CASES)],
         started=runs[0].started,
         ended=runs[-1].ended,
         children=[run_record(run, case.label) for case, run in zip(sweep.cases, runs, strict=True)],

@@ -16,7 +16,7 @@ from failprob.io import write_table
 from failprob.models import Model, RunLog
 from failprob.reliability import Estimate
 from failprob.study.methods import Context, Outcome
-from failprob.study.run._folder import REPORT, RUNS, result_record, save_result
+from failprob.study.run._folder import REPORT, RUNS, result_record, save_file, save_result
 from failprob.study.run._problem import RecordedMargin, StudyRun, build_problem, open_model
 from failprob.study.run._report import study_report
 from failprob.study.run._surface_error import with_surface_error
@@ -118,7 +118,7 @@ def _save(run: StudyRun, log: RunLog, watcher: Watcher) -> None:
     """Save the result first, so that nothing which follows can lose it."""
     watcher.status("writing the report")
     save_result(run.folder, run.record, run.study.resolved_text(), watcher.note)
-    write_table(run.folder / RUNS, log.names, log.rows())
+    save_file(run.folder, RUNS, lambda path: write_table(path, log.names, log.rows()), watcher.note)
     if log.truncated:
         watcher.note(f"{RUNS} holds only the first of the {log.n_runs:,} runs.")
     try:
@@ -126,4 +126,4 @@ def _save(run: StudyRun, log: RunLog, watcher: Watcher) -> None:
     except Exception as error:  # The figures call the user's surrogate at points of their own.
         watcher.note(f"The report could not be drawn; the result is saved. {reason(error)}")
     else:
-        atomic_write(run.folder / REPORT, report)
+        save_file(run.folder, REPORT, lambda path: atomic_write(path, report), watcher.note)

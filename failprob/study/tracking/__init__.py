@@ -2,11 +2,14 @@
 
 import warnings
 
+from failprob._platform import has_locks
 from failprob.study.tracking._store import (
+    LOCAL_STORE,
     MLFLOW_QUIET,
     Record,
     Tracked,
     default_environment,
+    named_uri,
     reason,
 )
 
@@ -20,4 +23,13 @@ def track(experiment: str, record: Record) -> Tracked:
 
             return log(experiment, record)
     except Exception as error:  # MLflow passes on whatever its database or HTTP library raises.
-        return Tracked(None, (f"MLflow tracking failed; the result is saved. {reason(error)}",))
+        return Tracked(None, (f"MLflow tracking failed; the result is saved. {_cause(error)}",))
+
+
+def _cause(error: Exception) -> str:
+    if named_uri() or (has_locks(LOCAL_STORE) and has_locks(LOCAL_STORE, of_records=True)):
+        return reason(error)
+    return (
+        f"{LOCAL_STORE.absolute()} is on a file system with no file locks. Set MLFLOW_TRACKING_URI "
+        "to a server, or to a database on a local disk."
+    )
