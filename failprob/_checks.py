@@ -1,5 +1,6 @@
 """Checks of arguments, so that every function takes and refuses the same things."""
 
+import re
 from collections.abc import Collection
 from numbers import Integral, Real
 
@@ -17,7 +18,25 @@ def number(name: str, value: object) -> float:
     """Return `value` as a finite float."""
     if isinstance(value, Real) and not isinstance(value, bool) and abs(value) < 1e300:  # type: ignore[operator]
         return float(value)
-    raise InputError(f"{name} must be a finite number, not {value!r:.60}.")
+    raise InputError(f"{name} must be a finite number, not {value!r:.60}.{number_hint(value)}")
+
+
+def number_hint(value: object) -> str:
+    """Return, with a space before it, how to write text that was meant as a number."""
+    text = value.strip()[:100] if isinstance(value, str) else ""
+    if (share := percentage(text)) is not None:
+        return f" Write {share:g}."
+    if re.fullmatch(r"[-+]?[\d.' ]*\d[,' ][\d.,' ]*\d([eE][-+]?\d+)? ?%?", text):
+        return " Write numbers with a decimal point, and no commas or spaces."
+    if re.match(r"[-+\u2212]?\.?\d", text):
+        return " Write a plain number such as 2.1e5, with no quotes, unit or arithmetic."
+    return ""
+
+
+def percentage(value: object) -> float | None:
+    """Return 0.18 for the text `18%`, and None for anything that is not such a text."""
+    found = isinstance(value, str) and re.fullmatch(r"([-+]?\d{0,20}\.?\d{1,20}) ?%", value.strip())
+    return float(f"{found[1]}e-2") if found else None
 
 
 def positive(name: str, value: object, most: float | None = None) -> float:

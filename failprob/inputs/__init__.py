@@ -35,3 +35,4 @@ from failprob.inputs._inputs import (
 )
 from failprob.inputs._marginal import Marginal, Truncated, ordered
 from failprob.inputs._nataf import pearson_matrix
+from failprob.inputs._slips import AS_CONSTANT, marginal_warning

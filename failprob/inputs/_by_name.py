@@ -1,14 +1,16 @@
 """Build a marginal from a name and parameters, as a study file gives them."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from scipy import stats
 
-from failprob._checks import number
+from failprob._checks import number, percentage
 from failprob._errors import InputError, suggest
 from failprob.inputs import _families
 from failprob.inputs._marginal import Marginal, SciPyMarginal, Truncated
+from failprob.inputs._slips import AS_CONSTANT, distribution_hint, parameter_hint, value_slip
 
 FAMILIES: dict[str, type[_families.Family]] = {
     "normal": _families.Normal,
@@ -54,10 +56,29 @@ def marginal_from_spec(spec: Mapping[str, Any]) -> Marginal:
         cut = {"lower": bounds[0], "upper": bounds[1]}
     for key in parameters:
         if key not in known:
-            hint = suggest(key, dict.fromkeys((*known, "lower", "upper", "truncate")))
+            keys = tuple(dict.fromkeys((*known, "lower", "upper", "truncate")))
+            hint = parameter_hint(key, keys) or suggest(key, keys)
             raise SpecError(f"{name} has no parameter '{key}'. {hint}", key)
-    marginal = _frozen(family, parameters) if name.startswith(_SCIPY) else family(**parameters)
+    marginal = _frozen(family, parameters) if name.startswith(_SCIPY) else _named(name, parameters)
     return Truncated(marginal, **cut) if cut else marginal
+
+
+def _named(name: str, given: dict[str, Any]) -> Marginal:
+    if percentage(given.get("std")) is not None:
+        raise SpecError(f"for a share of the mean, write cov: {given['std']}.", "std")
+    for key in ("std", "cov", "log_std"):
+        if given.get(key) == 0 or percentage(given.get(key)) == 0:
+            raise SpecError(f"{key} must be positive, not 0. {AS_CONSTANT}", key)
+    if given.get("lower", 0) == given.get("upper", 1) and {"lower", "upper"} <= set(given):
+        raise SpecError(f"lower must be less than upper. {AS_CONSTANT}")
+    share, slip = percentage(given.get("cov")), value_slip(name, given)
+    try:
+        marginal = FAMILIES[name](**given | ({} if share is None else {"cov": share}))
+    except InputError as error:
+        raise SpecError(f"{error} {slip}" if slip else str(error)) from None
+    if slip and "log_mean" in given and not math.isfinite(marginal.std):
+        raise SpecError(f"the std is too large to compute with. {slip}")
+    return marginal
 
 
 def _family(name: str) -> Any:
@@ -71,9 +92,9 @@ def _family(name: str) -> Any:
     if name in scipy_families:
         return scipy_families[name]
     in_scipy = name.startswith(_SCIPY) or _SCIPY + name in scipy_families
-    hint = (
+    hint = distribution_hint(name) or (
         suggest(_SCIPY + name.removeprefix(_SCIPY), scipy_families)
-        if in_scipy and name not in ("norm", "lognorm", "expon", "triang")
+        if in_scipy
         else suggest(name, FAMILIES)
     )
     raise SpecError(f"unknown distribution '{name}'. {hint}", "dist")

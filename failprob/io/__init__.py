@@ -21,6 +21,8 @@ from failprob.io._model_file import (
     save_model,
 )
 from failprob.io._response_surface import ResponseSurface, as_surface, cv_predictions, outside_range
+from failprob.io._tables._cells import typed_number
+from failprob.io._tables._decode import guess_code_page, unicode_encoding
 from failprob.io._tables._format import (
     DECIMALS,
     DELIMITERS,

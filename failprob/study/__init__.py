@@ -7,6 +7,7 @@ from failprob.study.run._execute import Finished, run_plan, run_study
 from failprob.study.run._folder import default_folder
 from failprob.study.run._problem import StudyRun
 from failprob.study.run._runner import RunOptions, Watcher
+from failprob.study.run._surface_runs import surface_lines
 from failprob.study.run._tell import tell_results
 from failprob.study.spec._load import Study
 from failprob.study.spec._plan import Sweep, load_plan, load_study

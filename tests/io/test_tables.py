@@ -165,7 +165,7 @@ def test_a_bad_cell_is_named_by_row_and_column(bad, row, column):
         (HEAD + "crashed,crashed,crashed\n" + BODY, "rows 1 and 2"),
         (HEAD + "1,2\n" + BODY, "row 2 has 2 values.*stress"),
         (CLEAN + "1,2,3,4\n", "row 5 has 4 values"),
-        (CLEAN + CLEAN, "row 5, column 'load'"),
+        (CLEAN + CLEAN.replace("stress", "sag"), "row 5 is a header with other columns"),
         ("a,b\n1,5,2,5\n3,5,4,5\n", "row 1 does not give each of the 4 columns"),
         (GERMAN.replace("2,25", "2.25"), "row 2, column 't'.*decimal comma"),
         ("", "empty"),

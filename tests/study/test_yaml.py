@@ -33,13 +33,13 @@ def test_marks_and_line_ends_change_nothing(tmp_path, encoding, end):
     assert read_yaml(path).data == {"name": "café", "model": ["g = a + b\n"]}
 
 
-def test_a_legacy_code_page_passes_in_comments_but_not_in_values(tmp_path):
+def test_a_legacy_code_page_passes_in_comments_and_is_announced_in_values(tmp_path):
     path = tmp_path / "s.yaml"
     path.write_bytes("a: 1  # 20 °C".encode("cp1252"))
-    assert read_yaml(path).data == {"a": 1}
+    assert (read_yaml(path).data, read_yaml(path).warnings) == ({"a": 1}, ())
     path.write_bytes(TEXT.encode("cp1252"))
-    with pytest.raises(InputError, match="line 1, column 7: this is not UTF-8"):
-        read_yaml(path)
+    assert read_yaml(path).data == parse(TEXT)
+    assert "read as cp1252" in read_yaml(path).warnings[0]
 
 
 def test_pasted_no_break_spaces_are_spaces(tmp_path):

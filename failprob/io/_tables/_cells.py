@@ -1,12 +1,22 @@
 """What one cell holds: a number in some spelling, a mark for a missing value, or text."""
 
+import math
 import re
 from typing import NamedTuple
 
+from failprob._errors import InputError
 from failprob.solvers import NO_VALUE, parse_grouped, plain_forms
 
 # A workbook's numbers arrive as floats, so no decimal convention applies to them.
 Cell = str | float
+
+
+# Stands for a formula in a workbook that no spreadsheet has calculated.
+UNSAVED = "=(a formula with no saved value)"
+UNSAVED_ADVICE = (
+    "has no saved value, because a program wrote the workbook without calculating it. "
+    "Open it in Excel or LibreOffice, recalculate, and save it again."
+)
 
 
 class Row(NamedTuple):
@@ -26,6 +36,18 @@ _RISKY_STARTS = ("=", "+", "-", "@", "'", "#", "%", "!", "//", "```", "\t", "\r"
 def parse(cell: Cell, decimal: str) -> float | None:
     """Return the cell's value when `decimal` is the decimal mark, or None."""
     return cell if isinstance(cell, float) else parse_grouped(cell, decimal)
+
+
+def typed_number(text: str) -> float:
+    """Return one number that a user typed, with a decimal point or a decimal comma."""
+    text = text.strip()
+    point, comma = (parse(text, mark) for mark in ".,")
+    if "," in text and point is not None and comma is not None:
+        raise InputError(f"{shown(text)} could be {comma:g} or {point:g}. Write one of those.")
+    value = comma if point is None else point
+    if value is None or not math.isfinite(value):
+        raise InputError(f"{shown(text)} is not a number.")
+    return value
 
 
 def is_number(cell: Cell) -> bool:

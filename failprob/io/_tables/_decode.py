@@ -1,9 +1,9 @@
 """Turn the bytes of a text table into lines."""
 
 import codecs
-import re
 
 from failprob._errors import InputError
+from failprob.io._tables._code_page import code_pages
 from failprob.io._tables._format import MAX_LINE, check_size
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
@@ -15,11 +15,13 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _ROOM_FOR_HEADINGS = 100
-_CODE_PAGES = ["cp1252", "cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1250"]
 
 
 def decode_lines(content: bytes, encoding: str | None, notes: list[str]) -> list[str]:
-    encoding = encoding or _marked_encoding(content) or _unmarked_encoding(content, notes)
+    encoding = encoding or unicode_encoding(content)
+    if encoding is None:
+        encoding, note = guess_code_page(content)
+        notes.append(f"{note} If that is wrong, give --encoding.")
     try:
         text = content.decode(encoding)
     except UnicodeError:
@@ -37,11 +39,10 @@ def decode_lines(content: bytes, encoding: str | None, notes: list[str]) -> list
     return lines
 
 
-def _marked_encoding(content: bytes) -> str | None:
-    return next((name for mark, name in _MARKS if content.startswith(mark)), None)
-
-
-def _unmarked_encoding(content: bytes, notes: list[str]) -> str:
+def unicode_encoding(content: bytes) -> str | None:
+    """Return the form of Unicode that the bytes are in, if any."""
+    if marked := next((name for mark, name in _MARKS if content.startswith(mark)), None):
+        return marked
     head = content[:4000]
     for offset, name in ((1, "utf-16-le"), (0, "utf-16-be")):
         if head[offset::2].count(0) > len(head) / 4:
@@ -49,21 +50,12 @@ def _unmarked_encoding(content: bytes, notes: list[str]) -> str:
     try:
         content.decode("utf-8")
     except UnicodeDecodeError:
-        guess = _code_page(content)
-        notes.append(
-            f"The file is not UTF-8 and was read as {guess}. "
-            "If a name looks wrong, give --encoding."
-        )
-        return guess
+        return None
     return "utf-8"
 
 
-def _code_page(content: bytes) -> str:
-    from charset_normalizer import from_bytes
-
-    words = b" ".join(line for line in content[:100_000].splitlines() if not line.isascii())
-    # A few accents among ASCII letters are too little for statistics, and nearly always Western.
-    if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", words):
-        best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
-        return best.encoding if best else "latin-1"
-    return "cp1252"
+def guess_code_page(content: bytes) -> tuple[str, str]:
+    """Return the likeliest code page, and a sentence that lets the user judge it."""
+    (best, word), *rivals = code_pages(content).items()
+    others = "".join(f"; {name} would give {text!r}" for name, text in rivals)
+    return best, f"The file is not UTF-8 and was read as {best}, which gives {word!r}{others}."

@@ -192,7 +192,7 @@ def _note_skipped(rows: list[Row], layout: Layout, notes: list[str]) -> None:
     top = (layout.header or layout.data[0]).line
     titles = [row.line for row in rows if row.line < top and not row.comment]
     if titles:
-        notes.append(f"Skipped as a title above the table: {_row_list(titles)}.")
+        notes.append(f"Skipped as a title above the table: {row_list(titles)}.")
     if layout.units:
         line = layout.units.line
         hint = f" If it names the columns, give --skip-rows {line - 1}."
@@ -204,9 +204,9 @@ def _note_skipped(rows: list[Row], layout: Layout, notes: list[str]) -> None:
         if row.comment and extent(row) >= width and 2 * sum(map(is_number, row.cells)) >= width
     ]
     if hidden:
-        notes.append(f"Skipped as a comment, though it holds numbers: {_row_list(hidden)}.")
+        notes.append(f"Skipped as a comment, though it holds numbers: {row_list(hidden)}.")
 
 
-def _row_list(lines: list[int]) -> str:
+def row_list(lines: list[int]) -> str:
     more = f" and {len(lines) - 8} more" if len(lines) > 8 else ""
     return f"row{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:8]))}{more}"

@@ -3,6 +3,7 @@
 import os
 import re
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 from failprob._errors import InputError
@@ -10,7 +11,13 @@ from failprob.io._tables._cells import Cell, Row, as_text, shown, unescape
 from failprob.io._tables._decimal import find_decimal
 from failprob.io._tables._decode import decode_lines
 from failprob.io._tables._format import MAX_TABLE_BYTES, TableFormat, check_size
-from failprob.io._tables._layout import Layout, extent, find_layout
+from failprob.io._tables._headings import (
+    header_below_text,
+    labelled_header,
+    parameter_names,
+    without_repeats,
+)
+from failprob.io._tables._layout import extent, find_layout
 from failprob.io._tables._table import Table
 from failprob.io._tables._text import text_rows
 from failprob.io._tables._workbook import workbook_rows
@@ -37,26 +44,43 @@ def read_bytes(path: str | os.PathLike[str], limit: int) -> bytes:
 def parse_table(content: bytes, source: str, form: TableFormat | None = None) -> Table:
     """Read a table from its bytes. `source` names it in messages."""
     form = form or TableFormat()
-    notes: list[str] = []
     try:
-        layout = find_layout(_rows(content, form, notes), form, notes)
-        return _assemble(layout, source, form, notes)
+        return _table(content, source, form)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
 
-def _rows(content: bytes, form: TableFormat, notes: list[str]) -> list[Row]:
+def _table(content: bytes, source: str, form: TableFormat) -> Table:
+    notes: list[str] = []
     if len(content) > MAX_TABLE_BYTES:
         raise InputError(f"the file is past the limit of {MAX_TABLE_BYTES // 10**6} MB.")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError("old .xls and password-protected workbooks are not read. Save as .xlsx.")
     if content.startswith(b"PK\x03\x04"):
-        return workbook_rows(content, form, notes)
-    return text_rows(decode_lines(content, form.encoding, notes), form)
+        return _assemble(workbook_rows(content, form, notes), source, form, notes)
+    lines = decode_lines(content, form.encoding, notes)
+
+    def below(index: int) -> Table:
+        skipped = [f"Skipped as text above the table: rows 1 to {index}."] if index else []
+        rows = text_rows(lines, replace(form, skip_rows=index))
+        return _assemble(rows, source, form, [*notes, *skipped])
+
+    labelled = labelled_header(lines) if form.header is not False else None
+    if labelled and labelled[0] >= form.skip_rows:
+        index, lines[index] = labelled
+        table = below(index)
+        return replace(table, response=table.names[0] if table.names[0].lower() == "y" else None)
+    try:
+        return _assemble(text_rows(lines, form), source, form, list(notes))
+    except InputError:
+        start = None if form.skip_rows or form.header is False else header_below_text(lines)
+        if start is None:
+            raise
+        return below(start)
 
 
-def _assemble(layout: Layout, source: str, form: TableFormat, notes: list[str]) -> Table:
-    header, units, data = layout
+def _assemble(rows: list[Row], source: str, form: TableFormat, notes: list[str]) -> Table:
+    header, units, data = without_repeats(find_layout(rows, form, notes), notes)
     width = extent(header) if header else max(map(extent, _like_first(data)))
     check_size(len(data), width)
     columns = list(zip(*(_fitted(row, width, header or data[0]) for row in data), strict=True))
@@ -67,6 +91,7 @@ def _assemble(layout: Layout, source: str, form: TableFormat, notes: list[str]) 
     if header is None and len(kept) > 2 and data[0].cells == [str(j) for j in range(len(kept))]:
         notes.append(f"Row {data[0].line} was read as a run. If it names columns, give --header.")
     unit_labels = _labels(units, width)
+    aliases = parameter_names(rows, names, notes)
     return Table(
         source=source,
         names=names,
@@ -76,6 +101,7 @@ def _assemble(layout: Layout, source: str, form: TableFormat, notes: list[str]) 
         has_header=header is not None or bool(form.names),
         decimal=find_decimal(columns, form.decimal),
         notes=tuple(notes),
+        aliases=aliases,
     )
 
 

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-import numpy as np
-
 from failprob._errors import InputError
 from failprob.io._tables._cells import is_missing, shown
 from failprob.io._tables._table import Table
@@ -53,15 +51,17 @@ def assign_roles(
     if not outputs and free:
         outputs = [_default_response(table, free)]
         free.remove(outputs[0])
+        warnings += _response_first(table, outputs[0], free)
     if not chosen:
         chosen = [name for name in free if _serves_as_input(table, name, len(free), warnings)]
+        chosen = _before_dakota_responses(table, chosen, outputs, warnings)
         warnings += _sibling_responses(chosen, outputs)
     if not chosen or not outputs:
         raise InputError(
             f"{table.source}: at least one input column and one response column are needed, "
             f"and the table has {', '.join(map(shown, table.names[:20]))}."
         )
-    if _counts_rows(table, outputs[-1]) and not responses:
+    if table.counts_rows(outputs[-1]) and not responses:
         warnings.append(
             f"The response {shown(outputs[-1])} looks like a run number. See --response."
         )
@@ -70,6 +70,8 @@ def assign_roles(
 
 def _default_response(table: Table, free: list[str]) -> str:
     """The last column, passing over remarks but not over a verdict, which may be the response."""
+    if table.response in free:
+        return str(table.response)
     for name in reversed(free):
         if not _is_labels(table, name):
             return name
@@ -79,6 +81,34 @@ def _default_response(table: Table, free: list[str]) -> str:
         f"{table.source}: column {shown(name)} holds text, so it cannot be the response. "
         "Name the response with --response, or leave this column out with --ignore."
     )
+
+
+def _response_first(table: Table, response: str, others: list[str]) -> list[str]:
+    """Point out the order of statistics texts: y, x1, x2."""
+    if response == table.response:
+        return [f"Column {shown(response)} is the response in this format. See --response."]
+    names = ",".join([*others, response]).lower()
+    if not re.fullmatch(r"y,(x|x_?\d+(,x_?\d+)*)", names):
+        return []
+    return [f"The last column, {shown(response)}, is the response. For 'y', give --response."]
+
+
+def _before_dakota_responses(
+    table: Table, inputs: list[str], responses: list[str], warnings: list[str]
+) -> list[str]:
+    """Dakota writes all its variables before its first response."""
+    if table.names[0].lower() != "eval_id" or not responses:
+        return inputs
+    first = min(map(table.names.index, responses))
+    later = [name for name in inputs if table.names.index(name) > first]
+    if len(later) == len(inputs):
+        return inputs
+    warnings += [_left_out(name, "is another response") for name in later]
+    return [name for name in inputs if name not in later]
+
+
+def _left_out(name: str, reason: str) -> str:
+    return f"Column {shown(name)} {reason} and was left out. --inputs overrides this."
 
 
 def _expand(table: Table, words: Sequence[str]) -> list[str]:
@@ -95,24 +125,24 @@ def _expand(table: Table, words: Sequence[str]) -> list[str]:
 
 
 def _serves_as_input(table: Table, name: str, n_candidates: int, warnings: list[str]) -> bool:
-    dakota = table.names[0] == "eval_id"
-    if dakota and name in ("eval_id", "interface"):
+    dakota = table.names[0].lower() == "eval_id"
+    if dakota and name.lower() in ("eval_id", "interface"):
         reason = "is Dakota's record of the run"
     elif dakota and _DAKOTA_RESPONSE.fullmatch(name):
         reason = "is another response"
     elif _is_labels(table, name):
         reason = "holds text"
         warnings += _summary_rows(table, name)
-    elif _COUNTER_NAME.fullmatch(name) and _counts_rows(table, name, gaps=True):
+    elif _COUNTER_NAME.fullmatch(name) and table.counts_rows(name, gaps=True):
         reason = "is a run number"
     else:
-        if n_candidates > 1 and _counts_rows(table, name):
+        if n_candidates > 1 and table.counts_rows(name):
             warnings.append(
                 f"Column {shown(name)} looks like a run number, but is used as an input. "
                 "If it is one, leave it out with --ignore."
             )
         return True
-    warnings.append(f"Column {shown(name)} {reason} and was left out. --inputs overrides this.")
+    warnings.append(_left_out(name, reason))
     return False
 
 
@@ -140,15 +170,3 @@ def _summary_rows(table: Table, name: str) -> list[str]:
 def _is_labels(table: Table, name: str) -> bool:
     filled = [cell for cell in table.text(name) if cell]
     return all(map(_LABEL.match, filled)) and not all(map(is_missing, filled))
-
-
-def _counts_rows(table: Table, name: str, *, gaps: bool = False) -> bool:
-    try:
-        values = np.sort(table.numbers([name])[:, 0])
-    except InputError:
-        return False
-    steps = np.diff(values)
-    whole = len(values) > 2 and bool(np.all(values == np.round(values)))
-    # A few consecutive values may be a sweep; many are run numbers, wherever they start.
-    numbered = values[0] in (0, 1) or len(values) >= 10
-    return whole and bool(np.all(steps >= 1) if gaps else np.all(steps == 1) and numbered)

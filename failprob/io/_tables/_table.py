@@ -2,14 +2,16 @@
 
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from failprob._errors import InputError, suggest
 from failprob._typing import Array
 from failprob.io._tables._cells import (
+    UNSAVED,
+    UNSAVED_ADVICE,
     Cell,
     as_text,
     is_missing,
@@ -29,6 +31,8 @@ class Table:
     """Cells by column. Only the columns that are asked for need to hold numbers.
 
     `lines` gives each row's number in the file, and `notes` what the reader skipped or assumed.
+    `aliases` maps other names that the file gives its columns to their own, and `response` is the
+    column that its format makes the response.
     """
 
     source: str
@@ -39,6 +43,8 @@ class Table:
     has_header: bool
     decimal: Decimal
     notes: tuple[str, ...]
+    aliases: Mapping[str, str] = field(default_factory=dict)
+    response: str | None = None
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -47,12 +53,34 @@ class Table:
         """Return the column called `name`, or the only one that differs in case or by a unit."""
         if name in self.names:
             return name
-        bare = [_UNIT_SUFFIX.sub("", own) for own in self.names]
-        folded = [own.casefold() for own in self.names]
-        for keys, key in ((bare, name), (folded, name.casefold())):
-            if keys.count(key) == 1:
-                return self.names[keys.index(key)]
-        return None
+        return _match(name, dict(zip(self.names, self.names, strict=True))) or self.find_alias(name)
+
+    def find_alias(self, name: str) -> str | None:
+        return self.aliases.get(name) or _match(name, self.aliases)
+
+    def sample(self, n_rows: int) -> "Table":
+        """Return at most `n_rows` rows, the same ones each time."""
+        if len(self) <= n_rows:
+            return self
+        # Even steps could meet one level of a grid only.
+        rows = np.sort(np.random.default_rng(0).choice(len(self), n_rows, replace=False)).tolist()
+        columns = tuple([column[i] for i in rows] for column in self.columns)
+        return replace(self, columns=columns, lines=tuple(self.lines[i] for i in rows))
+
+    def counts_rows(self, name: str, *, gaps: bool = False) -> bool:
+        """Whether a column looks like run numbers."""
+        first = (parse(cell, self.decimal.mark) for cell in self._cells(name)[:20])
+        if not all(value is not None and value.is_integer() for value in first):
+            return False
+        try:
+            values = np.sort(self.numbers([name])[:, 0])
+        except InputError:
+            return False
+        steps = np.diff(values)
+        whole = len(values) > 2 and bool(np.all(values == np.round(values)))
+        # A few consecutive values may be a sweep; many are run numbers, wherever they start.
+        numbered = values[0] in (0, 1) or len(values) >= 10
+        return whole and bool(np.all(steps >= 1) if gaps else np.all(steps == 1) and numbered)
 
     def require(self, names: Sequence[str]) -> list[str]:
         """Return the table's own name for each of `names`."""
@@ -108,6 +136,8 @@ class Table:
 
     def _fault(self, cell: Cell, i: int, column: Sequence[Cell]) -> str:
         value = parse(cell, self.decimal.mark)
+        if cell == UNSAVED:
+            return f"the formula in this cell {UNSAVED_ADVICE}"
         if cell == "":
             return "the cell is empty. Fill it in, or remove the row."
         if value is not None and not math.isfinite(value):
@@ -126,6 +156,15 @@ class Table:
         elif i == 0 and not self.has_header and not is_missing(cell):
             advice = "If this row names the columns, give --header; if it is a title, --skip-rows."
         return f"{shown(cell)} is not a number. {advice}"
+
+
+def _match(name: str, columns: Mapping[str, str]) -> str | None:
+    bare = [_UNIT_SUFFIX.sub("", own) for own in columns]
+    folded = [own.casefold() for own in columns]
+    for keys, key in ((bare, name), (folded, name.casefold())):
+        if keys.count(key) == 1:
+            return list(columns.values())[keys.index(key)]
+    return None
 
 
 def _plain_numbers(cells: Sequence[Cell], mark: str) -> Array | None:

@@ -29,10 +29,31 @@ _BINDING |= dict.fromkeys(COMPARISONS, _COMPARE)
 _HINTS = {
     "&": "Write 'and'.",
     "|": "Write 'or'.",
-    "=": "Write '==' to compare.",
+    "=": "Write '<=' or '>=' for a limit, and '==' for equality.",
+    "!": "Write 'not'.",
+    "~": "Write 'not'.",
+    "[": "Use round brackets.",
+    "{": "Use round brackets.",
     ".": "Functions take no prefix: write sqrt(x).",
     ",": "Decimals take a point.",
     "if": "Write where(condition, a, b).",
+}
+# Tried first, on the text from just before the token that was not expected.
+_SLIPS = {
+    r"(?i).?\.?\b(and|or|not)\b": "Write 'and', 'or' and 'not' in lower case, between conditions.",
+    r"(?i).?\.(lt|le|gt|ge|eq|ne)\.": "Compare with <, <=, >, >=, == or !=.",
+    r".?=>": "Write '>='.",
+    r".?=<": "Write '<='.",
+    r".[²³]": "Write a power as x^2.",
+    r"<>": "Write '!='.",
+    r"\d ?[^\W\d]|\)[\w(]|\d\(": "Write '*' to multiply. Numbers take no unit.",
+}
+_PERCENT = re.compile(r"\b\d{1,20} ?%\s*(?:\+|-\D|$|[*/)<>=,]|and\b|or\b)")
+_SPREADSHEET = {
+    "if": _HINTS["if"],
+    "and": "Write a and b.",
+    "or": "Write a or b.",
+    "not": "Write not a.",
 }
 
 
@@ -51,6 +72,9 @@ def parse(text: str) -> Node:
     """Return the tree of an expression."""
     if len(text) > MAX_LENGTH:
         raise InputError(f"A formula may have {MAX_LENGTH:,} characters; this has {len(text):,}.")
+    if found := _PERCENT.search(text):
+        near = text[max(0, found.start() - 25) : found.end() + 15]
+        raise InputError(f"'%' gives a remainder, in {near!r}. For 5 per cent, write 0.05.")
     return _Parser(text).whole()
 
 
@@ -94,7 +118,11 @@ class _Parser:
         token = self._next
         found = repr(token.text[:30]) if token.text else "the end"
         near = self._text[max(0, token.start - 25) : token.start + 15]
-        hint = _HINTS.get(token.text, "")
+        rest = f" {self._text}"[token.start : token.start + 10]
+        slips = (hint for pattern, hint in _SLIPS.items() if re.match(pattern, rest))
+        hint = next(slips, _HINTS.get(token.text, ""))
+        if re.search(r"\bNOT\s+$", self._text[: token.start][-10:], re.IGNORECASE) and not hint:
+            hint = "Write 'not' in lower case."
         raise InputError(f"Expected {wanted} but found {found} in {near!r}. {hint}".strip())
 
     def _expression(self, above: int) -> Node:
@@ -137,7 +165,8 @@ class _Parser:
 
     def _call(self, name: str) -> Call:
         if name not in FUNCTIONS:
-            raise InputError(f"Unknown function '{name[:60]}'. {suggest(name, FUNCTIONS)}")
+            hint = _SPREADSHEET.get(name.lower()) or suggest(name, FUNCTIONS)
+            raise InputError(f"Unknown function '{name[:60]}'. {hint}")
         arguments = [self._expression(0)]
         while self._take(","):
             arguments.append(self._expression(0))

@@ -9,8 +9,9 @@ from failprob._errors import ModelError
 from failprob.models import HandJob, Reading, describe_point, formula_value
 from failprob.study.methods import Context
 from failprob.study.run._problem import build_problem, open_model
-from failprob.study.spec._load import Study, names_used
+from failprob.study.spec._load import Study, names_used, unused_variables
 from failprob.study.spec._plan import Sweep
+from failprob.study.spec._surrogate_step import surface_warnings
 
 
 @dataclass(frozen=True)
@@ -30,9 +31,12 @@ def check_plan(plan: Study | Sweep) -> Checked:
     for study in studies:
         check_method(study)
     study = studies[0]
+    slips = dict.fromkeys(
+        text for each in studies for text in (*each.warnings, *surface_warnings(each.chain))
+    )
     if any(isinstance(job, HandJob) for job in study.chain.jobs):
         skipped = "The model was not run, because it has a step that is run by hand."
-        return Checked(study, len(studies), {}, None, (*study.notes, skipped))
+        return Checked(study, len(studies), {}, None, (*study.notes, *slips, skipped))
     execution = study.spec.execution.model_copy(update={"on_failure": "stop", "jobs": 1})
     with open_model(study.chain, execution, None) as model, chdir(study.model_dir):
         if not study.responses:
@@ -41,7 +45,7 @@ def check_plan(plan: Study | Sweep) -> Checked:
     values = {name: found[name][0] for name in study.chain.outputs}
     margin = None if study.responses else _margin(study, values)
     _require_numbers(study, values, margin)
-    warnings = [*study.notes, *model.warnings, *_unused_inputs(study)]
+    warnings = [*study.notes, *slips, *model.warnings, *_unused_inputs(study)]
     warnings += [
         f"The run wrote no {file}, so 'forbid' had nothing to search. Is the name right?"
         for file in sorted(model.runner.absent)
@@ -74,6 +78,7 @@ def _require_numbers(study: Study, values: dict[str, Any], margin: float | None)
 
 
 def _unused_inputs(study: Study) -> list[str]:
-    used = names_used(study.chain, study.failure, study.responses)
-    unused = [name for name in study.inputs.names if name not in used]
-    return [f"No step uses {', '.join(unused)}."] if unused and study.chain.steps else []
+    """A sensitivity result shows them by itself, so they are not among its study's warnings."""
+    if not study.responses or not study.chain.steps:
+        return []
+    return unused_variables(study.spec, names_used(study.chain, None, study.responses))

@@ -25,6 +25,7 @@ from failprob.study.run._folder import (
 from failprob.study.run._problem import StudyRun
 from failprob.study.run._records import run_record, sweep_record
 from failprob.study.run._runner import RunOptions, Watcher, run_one
+from failprob.study.run._surface_runs import total_runs
 from failprob.study.spec._load import Study
 from failprob.study.spec._plan import Case, Sweep, load_plan
 from failprob.study.tracking import track
@@ -88,7 +89,7 @@ def _save_sweep(
         {"values": case.values, "folder": run.folder.name, **run.record} for case, run in pairs
     ]
     warnings = [f"{case.label}: {text}" for case, run in pairs for text in run.record["warnings"]]
-    total = sum(run.record["n_evaluations"] for run in runs)
+    total = total_runs(runs)
     record = result_record(
         {"name": sweep.name, "cases": cases, "n_evaluations": total, "warnings": warnings}
     )

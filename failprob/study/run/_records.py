@@ -9,6 +9,7 @@ from failprob.reliability import ReliabilityResult
 from failprob.study.methods import Metrics
 from failprob.study.run._folder import CASES, REPORT, RESULT, RUNS, STUDY, latest
 from failprob.study.run._problem import StudyRun
+from failprob.study.run._surface_runs import as_sampled, total_runs
 from failprob.study.spec._plan import Sweep
 from failprob.study.tracking._store import Record
 
@@ -24,7 +25,11 @@ def run_record(run: StudyRun, name: str = "") -> Record:
     return Record(
         name=name or f"{study.method.name}, seed {study.seed}",
         params={"method": study.method.name, **params},
-        metrics=[*outcome.metrics, *_metrics(outcome.result)],
+        metrics=[
+            *outcome.metrics,
+            *_metrics(as_sampled(outcome)),
+            (0, {"n_evaluations": outcome.result.n_evaluations}),
+        ],
         files=[file for file in files if file.exists()],
         tags={"mlflow.source.name": str(study.source.path), "folder": str(run.folder.resolve())},
         started=run.started,
@@ -38,11 +43,10 @@ def _metrics(result: Any) -> Metrics:
     """Step the estimate by solver runs, ending on the result: MLflow lists the last step."""
     n = result.n_evaluations
     if not isinstance(result, ReliabilityResult):
-        return [(0, {"n_evaluations": n})]
+        return []
     final = {
         "beta": result.beta,
         "cov": result.cov,
-        "n_evaluations": n,
         "n_failed_runs": result.n_failed_runs,
         "converged": result.converged,
         **{f"importance/{name}": share for name, share in (result.importance or {}).items()},
@@ -61,7 +65,7 @@ def _estimate(estimate: Any) -> dict[str, float | None]:
 
 
 def sweep_record(sweep: Sweep, runs: Sequence[StudyRun], folder: Path) -> Record:
-    summary = {"n_evaluations": sum(run.record["n_evaluations"] for run in runs)}
+    summary = {"n_evaluations": total_runs(runs)}
     if found := [run.record["pf"] for run in runs if run.record.get("pf") is not None]:
         summary |= {"pf_median": median(found), "pf_min": min(found), "pf_max": max(found)}
     return Record(

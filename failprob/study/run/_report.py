@@ -19,6 +19,7 @@ from failprob.report import (
 )
 from failprob.sensitivity import failure_importance
 from failprob.study.run._problem import StudyRun
+from failprob.study.run._surface_runs import as_sampled, surface_lines
 from failprob.study.spec._load import Study
 
 
@@ -30,6 +31,8 @@ def study_report(run: StudyRun) -> str:
     else:
         question = f"Sensitivity of {', '.join(study.responses) or study.failure}"
         blocks = [html.warning_list(result.warnings), *sensitivity_blocks(result)]
+    if lines := surface_lines(run.outcome):
+        blocks.insert(1, html.section("The surrogate", *map(html.paragraph, lines)))
     resolved = html.section("The study as run", html.code(study.resolved_text()))
     blocks += [*_validation(run), _inputs(study, result), resolved]
     subtitle = f"{question}, by {study.method.name} with seed {study.seed}"
@@ -39,10 +42,14 @@ def study_report(run: StudyRun) -> str:
 def _reliability(run: StudyRun, result: ReliabilityResult) -> Iterator[html.Html]:
     yield html.facts(wording.headline(result))
     yield html.warning_list(result.warnings)
+    figure, counted = convergence_figure(as_sampled(run.outcome)), "solver runs"
+    if "n_surrogate_calls" in run.outcome.details:
+        counted = "surrogate calls"
+        figure.update_xaxes(title_text=counted.capitalize())
     yield html.section(
-        "The estimate against solver runs",
+        f"The estimate against {counted}",
         html.paragraph(wording.interval_scope(result)),
-        html.figure(convergence_figure(result)),
+        html.figure(figure),
     )
     shares = result.importance or _importance_on_surrogate(run)
     yield html.section(
@@ -70,8 +77,8 @@ def _limit_state(run: StudyRun, result: ReliabilityResult) -> Iterator[html.Html
     margins = {"Surrogate's limit state": outcome.predict, "True limit state": _free_margin(study)}
     drawn = {name: margin for name, margin in margins.items() if margin is not None}
     notes = [] if drawn else ["The limit state is not drawn, since that would cost solver runs."]
-    if len(outcome.runs[0]) < result.n_evaluations:
-        notes.append(f"{len(outcome.runs[0]):,} of the {result.n_evaluations:,} runs are shown.")
+    if len(outcome.runs[0]) < (n_points := as_sampled(outcome).n_evaluations):
+        notes.append(f"{len(outcome.runs[0]):,} of the {n_points:,} points are shown.")
     plot = limit_state_figure(study.inputs, outcome.runs, drawn, result.design_point)
     yield html.section(
         "The limit state and the sampled points", *map(html.paragraph, notes), html.figure(plot)

@@ -3,7 +3,7 @@
 import dataclasses
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import chdir, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +20,7 @@ from failprob.study.run._folder import REPORT, RUNS, result_record, save_file, s
 from failprob.study.run._problem import RecordedMargin, StudyRun, build_problem, open_model
 from failprob.study.run._report import study_report
 from failprob.study.run._surface_error import with_surface_error
+from failprob.study.run._surface_runs import with_surface_runs
 from failprob.study.spec._load import Study
 from failprob.study.tracking._store import reason
 
@@ -36,6 +37,9 @@ class Watcher:
     def note(self, text: str) -> None:
         """Receive a message for the user that does not affect the result."""
 
+    def warn_early(self, messages: Sequence[str]) -> None:
+        """Receive warnings that the result will hold, before solver runs are spent."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class RunOptions:
@@ -50,11 +54,13 @@ def run_one(study: Study, folder: Path, options: RunOptions, title: str = "") ->
     watcher, started = options.watcher, time.time()
     for note in study.notes:
         watcher.note(note)
+    if study.chain.has_solver:
+        watcher.warn_early(study.warnings)
     with open_model(
         study.chain, study.spec.execution, folder, client=options.client, by_hand=options.by_hand
     ) as model:
         watcher.begin(title or f"{study.name}: {study.method.name}", lambda: model.n_new)
-        outcome = _analyse(study, model, watcher)
+        outcome = with_surface_runs(_analyse(study, model, watcher), study)
     own = {"name": study.name, "seed": study.seed, "study_digest": study.digest()}
     run = StudyRun(
         study=study,
@@ -87,7 +93,9 @@ def _analyse(study: Study, model: Model, watcher: Watcher) -> Outcome:
         outcome = dataclasses.replace(outcome, result=with_surface_error(outcome.result, study))
     used = outcome.runs[0] if outcome.runs else None
     n_runs = model.count_runs(outcome.result.n_evaluations, used)
-    messages = dict.fromkeys((*outcome.result.warnings, *model.warnings, *collected))
+    messages = dict.fromkeys(
+        (*study.warnings, *outcome.result.warnings, *model.warnings, *collected)
+    )
     seen = problem.g.seen() if isinstance(problem.g, RecordedMargin) else None
     return dataclasses.replace(
         outcome,

@@ -11,11 +11,11 @@ import numpy as np
 
 from failprob._typing import Array
 from failprob.io import outside_range
-from failprob.models import Chain, Formula, Values, Vectorized, formula_value
+from failprob.models import Chain, Formula, Values, formula_value
 from failprob.pipelines import ErrorModel, band_half_width
 from failprob.reliability import unless_too_wide
 from failprob.study.spec._load import Study
-from failprob.study.spec._surrogate_step import SurfaceCall
+from failprob.study.spec._surrogate_step import SurfaceCall, surface_calls, surface_warnings
 from failprob.toolkit import ranges
 
 _OUTSIDE_SHARE = 0.05
@@ -25,12 +25,8 @@ _WIDE = 0.25
 def with_surface_error(result: Any, study: Study) -> Any:
     """Widen `pf_interval` by the surfaces' error, or warn that it is left out."""
     steps = study.chain.steps
-    calls = {
-        k: step.function
-        for k, step in enumerate(steps)
-        if isinstance(step, Vectorized) and isinstance(step.function, SurfaceCall)
-    }
-    warnings = [f"{call.source}: {text}" for call in calls.values() for text in call.warnings]
+    calls = surface_calls(study.chain)
+    warnings = surface_warnings(study.chain)
     # Any other step may be a solver, whose runs are not ours to spend.
     cheap = all(k in calls or isinstance(step, Formula) for k, step in enumerate(steps))
     known = all(np.isfinite(call.surface.estimator.noise_std_) for call in calls.values())

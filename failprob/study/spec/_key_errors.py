@@ -6,6 +6,7 @@ from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
+from failprob._checks import number_hint
 from failprob._errors import InputError, suggest
 
 KeyPath = tuple[str | int, ...]
@@ -83,7 +84,8 @@ def _message(problem: Any, alike: Sequence[Any]) -> str:
     if "a number" in wanted or "a finite number" in wanted:
         wanted = [text for text in wanted if text != "a whole number"]
     found = "an empty value" if given is None else f"{given!r:.60}"
-    return f"must be {' or '.join(dict.fromkeys(wanted))}, not {found}."
+    hint = number_hint(given) if any("number" in text for text in wanted) else ""
+    return f"must be {' or '.join(dict.fromkeys(wanted))}, not {found}.{hint}"
 
 
 def _in_data(data: Any, location: Sequence[str | int]) -> KeyPath:

@@ -11,12 +11,14 @@ from typing import Any
 from pydantic import BaseModel
 
 import failprob
+from failprob._checks import percentage
 from failprob._errors import InputError, suggest
-from failprob.inputs import Inputs, Marginal, marginal_from_spec, pearson_matrix
+from failprob.inputs import Inputs, Marginal, marginal_from_spec, marginal_warning, pearson_matrix
 from failprob.models import Chain, names_in
 from failprob.study.methods import HOMES, Method, find_method
-from failprob.study.spec._key_errors import PlacedError, at, validate
+from failprob.study.spec._key_errors import PlacedError, at, dotted, validate
 from failprob.study.spec._schema import DEFAULT_METHOD, StudyFile
+from failprob.study.spec._slips import method_hint, read_settings, refuse_wrong_forms, unused_keys
 from failprob.study.spec._source import Source
 from failprob.study.spec._steps import build_chain
 from failprob.study.spec._yaml import dump_yaml
@@ -24,7 +26,10 @@ from failprob.study.spec._yaml import dump_yaml
 
 @dataclass(frozen=True, kw_only=True)
 class Study:
-    """One analysis, ready to run. `responses` is empty in a reliability study."""
+    """One analysis, ready to run. `responses` is empty in a reliability study.
+
+    `warnings` name likely slips, and go into the result. `notes` do not affect it.
+    """
 
     source: Source
     spec: StudyFile
@@ -39,6 +44,7 @@ class Study:
     method: Method
     settings: BaseModel
     notes: tuple[str, ...]
+    warnings: tuple[str, ...]
 
     def resolved(self) -> dict[str, Any]:
         """Return the study with every change and default written out."""
@@ -80,17 +86,27 @@ def _describe(entry: dict[str, Any]) -> str:
 def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
     """Check a study. It may hold settings of `other_methods` if its own method was changed."""
     with source.placing_errors():
+        refuse_wrong_forms(source.data)
         spec = validate(StudyFile, _without_empty_blocks(source.data))
         with at("analysis"):
             method = _method(spec.analysis.get("method", DEFAULT_METHOD))
             unused = _settings_of_others(source, method, other_methods)
             given = {k: v for k, v in spec.analysis.items() if k not in ("method", *unused)}
-            settings = validate(method.settings, given, also_known=["method"])
+            settings = validate(
+                method.settings, read_settings(given, method), also_known=["method"]
+            )
         study_dir = (source.path.parent / (spec.study_dir or "")).resolve()
         inputs = _inputs(spec)
         chain, model_dir = _chain(spec, study_dir)
         responses = _question(spec, method, chain)
-        _refuse_unused_constants(source, spec, names_used(chain, spec.failure, responses))
+        used = names_used(chain, spec.failure, responses)
+        _refuse_unused_constants(source, spec, used)
+    notes = [f"analysis.{key} is left out: {method.name} has no use for it." for key in unused]
+    warnings = [*source.warnings, *_variable_warnings(spec, inputs, None if responses else used)]
+    for path, reason in unused_keys(spec, method):
+        # A file may hold the keys of two methods, for --set or a sweep to choose between them.
+        messages = notes if source.origin(("analysis", "method")) else warnings
+        messages.append(f"'{dotted(path)}' is not used: {reason}.")
     return Study(
         source=source,
         spec=spec,
@@ -104,10 +120,22 @@ def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
         responses=responses,
         method=method,
         settings=settings,
-        notes=tuple(
-            f"analysis.{key} is left out: {method.name} has no use for it." for key in unused
-        ),
+        notes=tuple(notes),
+        warnings=tuple(warnings),
     )
+
+
+def _variable_warnings(spec: StudyFile, inputs: Inputs, used: set[str] | None) -> list[str]:
+    slips = {
+        name: marginal_warning(spec.variables[name], m) for name, m in inputs.marginals.items()
+    }
+    warnings = [f"variables.{name}: {slip}" for name, slip in slips.items() if slip]
+    return warnings if used is None else warnings + unused_variables(spec, used)
+
+
+def unused_variables(spec: StudyFile, used: set[str]) -> list[str]:
+    unused = ", ".join(name for name in spec.variables if name not in used)
+    return [f"No step uses {unused}, and neither does the question."] if unused else []
 
 
 def _without_empty_blocks(data: dict[str, Any]) -> dict[str, Any]:
@@ -118,7 +146,7 @@ def _without_empty_blocks(data: dict[str, Any]) -> dict[str, Any]:
 
 def _method(name: Any) -> Method:
     if not isinstance(name, str) or name not in HOMES:
-        raise PlacedError(f"unknown method '{name!s:.60}'. {suggest(name, HOMES)}", ["method"])
+        raise PlacedError(f"unknown method '{name!s:.60}'. {method_hint(name)}", ["method"])
     return find_method(name)
 
 
@@ -135,28 +163,33 @@ def _settings_of_others(source: Source, method: Method, others: Sequence[Any]) -
 
 
 def _inputs(spec: StudyFile) -> Inputs:
-    marginals = {}
+    marginals, pairs = {}, []
     for name, entry in spec.variables.items():
         with at("variables", name):
             marginals[name] = _marginal(entry)
     for i, entry in enumerate(spec.correlation):
         with at("correlation", i):
-            if not (isinstance(entry, list) and len(entry) == 3 and isinstance(entry[0], str)):
-                raise InputError("write each correlation as [name, name, coefficient].")
+            pairs.append(_correlation(entry))
             try:
-                pearson_matrix([entry], tuple(marginals))
+                pearson_matrix(pairs[-1:], tuple(marginals))
             except InputError as error:
                 raise InputError(str(error).removeprefix("correlation: ")) from None
     with at("correlation"):
-        return Inputs(marginals, spec.correlation or None)
+        return Inputs(marginals, pairs or None)
+
+
+def _correlation(entry: Any) -> list[Any]:
+    if not (isinstance(entry, list) and len(entry) == 3 and isinstance(entry[0], str)):
+        split = isinstance(entry, list) and len(entry) == 4 and entry[2] == 0
+        hint = ", with a decimal point" * split
+        raise InputError(f"write each correlation as [name, name, coefficient]{hint}.")
+    value, share = entry[2], percentage(entry[2])
+    if isinstance(value, int | float) and 2 <= abs(value) < 100:
+        raise InputError(f"a coefficient lies between -1 and 1. For per cent, write {value:g}%.")
+    return [*entry[:2], value if share is None else share]
 
 
 def _marginal(entry: dict[str, Any]) -> Marginal:
-    for key, value in entry.items():
-        if value is None and key[:1].isdigit():
-            raise PlacedError("write numbers with a decimal point and no commas.", [key])
-        if value is None and ":" in key:
-            raise PlacedError("put a space after the colon.", [key])
     if "dist" not in entry:
         misspelt = [key for key in entry if key.lower().startswith(("dis", "dsi", "type"))]
         if misspelt:

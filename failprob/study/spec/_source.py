@@ -21,6 +21,7 @@ class Source:
     data: dict[str, Any]
     places: Mapping[KeyPath, Place]
     changed: Mapping[KeyPath, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
 
     def with_changes(self, changes: Mapping[str, Any], origin: str) -> "Source":
         """Return a copy in which each dotted key, such as `variables.R.mean`, has a new value.
@@ -67,7 +68,7 @@ def read_source(path: Path) -> Source:
             f"{path}: this is not a study. A study is a YAML file with the keys variables, model "
             "and failure; `failprob example` writes one."
         )
-    return Source(path, document.data, document.data, document.places)
+    return Source(path, document.data, document.data, document.places, warnings=document.warnings)
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:

@@ -50,6 +50,8 @@ def _step(entry: Any, chain: Chain, folder: Path) -> Step:
     for key in entry if not kinds else ():
         if (hint := suggest(key, _KINDS)).startswith("Did"):
             raise PlacedError(f"unknown key '{key}'. {hint}", [key])
+    if len(entry) == 1 and isinstance(formula := next(iter(entry.values())), str):
+        wanted += f" Did you mean '{next(iter(entry))[:40]} = {formula[:60]}'?"
     raise InputError(wanted)
 
 

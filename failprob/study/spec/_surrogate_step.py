@@ -25,7 +25,14 @@ from failprob.io import (
 from failprob.models import Chain, Vectorized, absolute
 from failprob.study.spec._key_errors import PlacedError, at, validate
 from failprob.study.spec._schema import SurrogateSpec
-from failprob.toolkit import KINDS, fit_table, make_estimator, quality_warnings
+from failprob.toolkit import (
+    KINDS,
+    choose_roles,
+    design_beside,
+    fit_table,
+    make_estimator,
+    quality_warnings,
+)
 
 _TABLE_KEYS = ("response", "ignore", "model", "options", "format")
 
@@ -37,10 +44,11 @@ def surrogate_step(entry: dict[str, Any], chain: Chain, folder: Path) -> Vectori
         content = read_bytes(path, MAX_MODEL_BYTES)
     if is_model(content) or path.suffix.lower() in (MODEL_SUFFIX, ".rsm"):
         surface, warnings = _saved(spec, content)
+        aliases: dict[str, str] = {}
     else:
-        surface, warnings = _fitted(spec, content)
+        surface, warnings, aliases = _fitted(spec, content, path, chain)
     with at("inputs"):
-        renamed = _renamed(surface, spec, warnings)
+        renamed = _renamed(surface, spec, aliases, warnings)
         names = _study_names(surface, renamed, chain)
     outputs = tuple(spec.outputs) or (surface.response,)
     if not spec.outputs and not surface.response.isidentifier():
@@ -58,7 +66,10 @@ def _saved(spec: SurrogateSpec, content: bytes) -> tuple[ResponseSurface, list[s
     return surface, quality_warnings(surface)
 
 
-def _fitted(spec: SurrogateSpec, content: bytes) -> tuple[ResponseSurface, list[str]]:
+def _fitted(
+    spec: SurrogateSpec, content: bytes, path: Path, chain: Chain
+) -> tuple[ResponseSurface, list[str], dict[str, str]]:
+    """Return the surface, its warnings, and the study's names for columns that have two."""
     with at("options" if spec.model in KINDS else "model"):
         estimator = make_estimator(spec.model, spec.options)
     with at("format"):
@@ -66,26 +77,48 @@ def _fitted(spec: SurrogateSpec, content: bytes) -> tuple[ResponseSurface, list[
     with at("surrogate"):
         table = parse_table(content, spec.surrogate, form)
         # A table with several responses must not give the last in place of the one asked for.
-        named = [name for name in spec.outputs[:1] if name in table.names]
+        named = [
+            column
+            for name in spec.outputs[:1]
+            if (column := table.find(name)) and column not in (*chain.names, *spec.inputs)
+        ]
         listed = spec.inputs if isinstance(spec.inputs, list) else []
-        roles = assign_roles(
+        aliases = {
+            column: name
+            for name in chain.names
+            if (column := table.find_alias(name)) and column not in chain.names
+        }
+        # A list of other names is matched by position, so it needs every column.
+        named_columns = table.names if listed else (*chain.names, *aliases, *spec.inputs)
+        roles = choose_roles(
             table,
             inputs=listed if table.has_header or any(map(table.find, listed)) else (),
             responses=[spec.response] if spec.response else named,
             ignore=spec.ignore,
+            design=design_beside(path, table),
+            known=[column for column in map(table.find, named_columns) if column],
+            only_known=True,
+            option="'inputs'",
         )
-        return fit_table(table, roles, estimator)
+        guessed = spec.outputs and not (spec.response or named or listed)
+        if guessed and roles.inputs != assign_roles(table, ignore=spec.ignore).inputs:
+            raise InputError(
+                f"the table has several results, and none is called '{spec.outputs[0]}'. "
+                "Name its column with 'response'."
+            )
+        surface, warnings = fit_table(table, roles, estimator)
+    return surface, warnings, {key: name for key, name in aliases.items() if key in roles.inputs}
 
 
 def _renamed(
-    surface: ResponseSurface, spec: SurrogateSpec, warnings: list[str]
+    surface: ResponseSurface, spec: SurrogateSpec, aliases: dict[str, str], warnings: list[str]
 ) -> Mapping[str, str]:
     """Match a list of inputs by name, or else by position if no name contradicts that."""
     given, own = spec.inputs, surface.inputs
     if isinstance(given, Mapping):
-        return given
-    if not given or set(given) == set(own):
-        return {}
+        return aliases | given
+    if not given or set(given) == {aliases.get(column, column) for column in own}:
+        return aliases
     meant = [[name] if name in own else [c for c in own if _alike(c, name)] for name in given]
     if len(given) != len(own) or any(m and c not in m for c, m in zip(own, meant, strict=True)):
         raise InputError(
@@ -119,10 +152,26 @@ def _study_names(
     for name in surface.inputs:
         if name not in renamed and name not in chain.names:
             raise InputError(
-                f"the surface's input '{name}' has no value in this study. Define it, or map it "
-                f"with inputs: {{{name}: NAME}}. {suggest(name, chain.names)}"
+                f"the surface's input '{name}' has no value in this study. Define it, map it "
+                f"with inputs: {{{name}: NAME}}, or, if it is another result in a table, leave it "
+                f"out with ignore: [{name}]. {suggest(name, chain.names)}"
             )
     return tuple(renamed.get(name, name) for name in surface.inputs)
+
+
+def surface_calls(chain: Chain) -> dict[int, "SurfaceCall"]:
+    """Return the chain's surrogate steps, by their place in it."""
+    return {
+        k: step.function
+        for k, step in enumerate(chain.steps)
+        if isinstance(step, Vectorized) and isinstance(step.function, SurfaceCall)
+    }
+
+
+def surface_warnings(chain: Chain) -> list[str]:
+    """Return what reading and fitting the chain's surfaces gave."""
+    calls = surface_calls(chain).values()
+    return [f"{call.source}: {text}" for call in calls for text in call.warnings]
 
 
 @dataclass

@@ -1,10 +1,9 @@
 """Read YAML 1.2 into plain values, within limits, and keep the line and column of each."""
 
-import codecs
 import io
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -14,6 +13,7 @@ from ruamel.yaml.reader import ReaderError
 from ruamel.yaml.representer import SafeRepresenter
 
 from failprob._errors import InputError
+from failprob.io import guess_code_page, unicode_encoding
 from failprob.study.spec._key_errors import KeyPath, dotted
 
 MAX_BYTES = 1_000_000
@@ -22,11 +22,6 @@ MAX_VALUES = 100_000
 
 Place = tuple[int, int]  # line and column, from 1
 
-# UTF-32 comes first because its little-endian mark starts with that of UTF-16.
-_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-}
 _WORDS = {
     **dict.fromkeys(("", "~", "null", "Null", "NULL")),
     **dict.fromkeys(("true", "True", "TRUE"), True),
@@ -37,8 +32,9 @@ _INTEGER = re.compile(rf"[-+]?{_DIGITS}")
 _FLOAT = re.compile(rf"[-+]?(?:{_DIGITS}(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[-+]?\.(?:inf|Inf|INF)|\.(?:nan|NaN|NAN)")
 _OTHER_BASE = re.compile(r"0x[0-9a-fA-F]+|0o[0-7]+")
+_NOT_UTF8 = "this is not UTF-8 text. Save the file as UTF-8."
 _HINTS = {
-    "'\\t'": " Indent with spaces, not tabs.",
+    "'\\t'": " Indent and separate with spaces, not tabs.",
     "escape": " Put text with backslashes in single quotes.",
     "mapping values are not allowed": " Check the indentation, and quote text that holds ': '.",
 }
@@ -50,6 +46,7 @@ class Document:
 
     data: Any
     places: dict[KeyPath, Place]
+    warnings: tuple[str, ...] = ()
 
 
 def read_yaml(path: Path) -> Document:
@@ -60,8 +57,21 @@ def read_yaml(path: Path) -> Document:
         raise InputError(f"{path}: cannot read the study file: {error.strerror}.") from None
     if len(content) > MAX_BYTES:
         raise InputError(f"{path}: a study file may hold at most {MAX_BYTES:,} bytes.")
-    encoding = next((name for name, marks in _MARKS.items() if content.startswith(marks)), "utf-8")
-    # A stray byte in a comment does no harm; in a value, the builder refuses it.
+    encoding = unicode_encoding(content)
+    try:
+        # A stray byte in a comment does no harm; in a value, the builder refuses it.
+        return _decoded(content, encoding or "utf-8", path)
+    except InputError as error:
+        valid = content.decode(errors="ignore")
+        mostly_utf8 = sum(not char.isascii() for char in valid) > len(content) - len(valid.encode())
+        if encoding or mostly_utf8 or not str(error).endswith(_NOT_UTF8):
+            raise
+    encoding, note = guess_code_page(content)
+    warning = f"{note} Save it as UTF-8 to be certain."
+    return replace(_decoded(content, encoding, path), warnings=(warning,))
+
+
+def _decoded(content: bytes, encoding: str, path: Path) -> Document:
     text = content.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
     text = text.replace("\xa0", " ")  # Web pages and word processors paste no-break spaces.
     return parse_yaml(text.replace("\r\n", "\n").replace("\r", "\n"), str(path))
@@ -177,14 +187,17 @@ class _Builder:
             key = self._text(event)
             if key in own:
                 first = self.places[(*path, key)][0]
-                self.refuse(mark, f"'{dotted((*path, key))}' is repeated (first on line {first}).")
+                hint = " Write numbers with a decimal point and no commas." * key[:1].isdigit()
+                self.refuse(
+                    mark, f"'{dotted((*path, key))}' is repeated (first on line {first}).{hint}"
+                )
             self.places[(*path, key)] = (mark.line + 1, mark.column + 1)
             own[key] = self._value(next(self._events), (*path, key))
         return _merged(own)
 
     def _text(self, event: Any) -> str:
         if re.search("[\0\ufffd\ud800-\udfff]", event.value):
-            self.refuse(event.start_mark, "this is not UTF-8 text. Save the file as UTF-8.")
+            self.refuse(event.start_mark, _NOT_UTF8)
         return event.value
 
     def _copy(self, value: Any, alias: Any, depth: int) -> Any:

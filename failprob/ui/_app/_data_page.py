@@ -1,13 +1,16 @@
 """The Data page: load a table of runs, and say what each column is."""
 
+from contextlib import suppress
+
 import streamlit as st
 
 from failprob._errors import InputError
 from failprob.io import Roles, Table, assign_roles, parse_table
+from failprob.toolkit import choose_roles, has_points
 from failprob.ui import figures
 from failprob.ui._app import _widgets as ui
 from failprob.ui._app._fit_page import fit_and_review
-from failprob.ui._app._state import go_to, work
+from failprob.ui._app._state import go_to, warn_of_old_model, work
 from failprob.ui._examples import examples_folder
 
 EXAMPLE = "plate_stress.csv"
@@ -36,6 +39,7 @@ def page() -> None:
     state.table, state.roles = table, roles
     if example:
         fit_and_review(table, roles, "gp", {})
+    warn_of_old_model()
     if st.button("Continue to Fit", type="primary"):
         go_to("Fit")
     left, right = st.columns([2, 3], gap="large")
@@ -55,6 +59,8 @@ def _roles(table: Table, key: str) -> Roles:
         usual = Roles(table.names[:-1], table.names[-1:], table.notes)
     left, right = st.columns([1, 3])
     response = ui.kept(left.selectbox, "Response", key, usual.responses[0], options=table.names)
+    with suppress(InputError):
+        usual = _suggested(table, [] if usual.responses == (response,) else [response])
     others = [name for name in table.names if name != response]
     inputs = ui.kept(
         right.multiselect,
@@ -70,3 +76,14 @@ def _roles(table: Table, key: str) -> Roles:
         roles = usual
     ui.show_warnings(roles.warnings)
     return roles
+
+
+def _suggested(table: Table, responses: list[str]) -> Roles:
+    """Look for other results once for a table and response, not at every click."""
+    design = work().design
+    asked = (table, responses, design)
+    if st.session_state.get("suggested for") != asked:
+        design = design if design and has_points(table, design) else None
+        roles = choose_roles(table, responses=responses, design=design, option="'Inputs'")
+        st.session_state.update({"suggested": roles, "suggested for": asked})
+    return st.session_state["suggested"]

@@ -21,18 +21,19 @@ def page() -> None:
 
 def _settings() -> None:
     st.subheader("Plan the runs")
-    first = pd.DataFrame({"name": ["x1", "x2"], "lower": [0.0, 0.0], "upper": [1.0, 1.0]})
+    # The bounds are text, because a column of numbers would read 0,3 as 3.
+    first = pd.DataFrame({"name": ["x1", "x2"], "lower": ["0", "0"], "upper": ["1", "1"]})
     variables = ui.editable("variables", first, num_rows="dynamic").dropna(how="all")
-    number = st.number_input
-    n_samples = ui.kept(number, "Points", "points", 20, min_value=2, max_value=MAX_POINTS)
-    most = {"min_value": 1, "max_value": MAX_ITERATIONS}
+    n_samples = ui.count("Points", "points", 20, 2, MAX_POINTS)
+    usual = DESIGN_DEFAULTS
     settings = {
-        key: ui.kept(widget, label, key, DESIGN_DEFAULTS[key], **options)
-        for key, widget, label, options in (
-            ("iterations", number, "Designs to pick the best of", most),
-            ("seed", number, "Seed", {"min_value": 0}),
-            ("reduce_correlation", st.checkbox, "Reduce correlation", {}),
-        )
+        "iterations": ui.count(
+            "Designs to pick the best of", "iterations", usual["iterations"], 1, MAX_ITERATIONS
+        ),
+        "seed": ui.count("Seed", "seed", usual["seed"]),
+        "reduce_correlation": ui.kept(
+            st.checkbox, "Reduce correlation", "reduce_correlation", usual["reduce_correlation"]
+        ),
     }
     with st.container(horizontal=True):
         generate, double = st.button("Generate", type="primary"), st.button("Double the design")
@@ -41,8 +42,15 @@ def _settings() -> None:
     if opened:
         work().design = parse_design(opened[1], opened[0])
     elif generate:
-        rows = variables.fillna({"name": ""}).itertuples(index=False)
-        bounds = [(name.strip(), lower, upper) for name, lower, upper in rows]
+        rows = variables.fillna("").itertuples(index=False)
+        bounds = [
+            (
+                name.strip(),
+                ui.read_number(f"{name}, lower", lower),
+                ui.read_number(f"{name}, upper", upper),
+            )
+            for name, lower, upper in rows
+        ]
         work().design = new_design(bounds, n_samples, **settings)
     elif double and current is not None:
         work().design = augmented(current, settings)

@@ -57,8 +57,7 @@ def _gp_options() -> dict[str, Any]:
     }
     noise = _radio("Noise", ["None", "Estimate it", "Known"])
     if noise == "Known":
-        limits = {"min_value": 0.0, "format": "%g"}
-        options["noise"] = ui.kept(st.number_input, "Noise std", "noise std", 0.0, **limits)
+        options["noise"] = ui.number("Noise std", "noise std", 0.0)
     elif noise != "None":
         options["noise"] = "fit"
     options["optimizer"] = _radio("Search", ["Gradient", "Global"]).lower()

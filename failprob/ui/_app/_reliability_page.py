@@ -50,9 +50,9 @@ def _study(model: Model, key: str) -> str:
         when = f"{ui.literal(surface.response)} is"
         side = ui.kept(st.selectbox, when, f"{key} side", sides[0], options=sides)
         first = float(f"{np.quantile(surface.y, 0.9):.3g}")
-        limit = ui.kept(st.number_input, "Limit", f"{key} limit", first, format="%g")
+        limit = ui.number("Limit", f"{key} limit", first)
         method = ui.kept(st.selectbox, "Method", "method", _METHODS[0], options=_METHODS)
-        seed = ui.kept(st.number_input, "Seed", "study seed", 0, min_value=0)
+        seed = ui.count("Seed", "study seed", 0)
     if not any(isinstance(entry, dict) for entry in entries.values()):
         raise InputError("At least one input must vary.")
     above = side == sides[0]
@@ -70,7 +70,7 @@ def _entry(name: str, runs: Array, key: str) -> dict[str, Any] | float:
     usual = "normal" if high > low else "constant"
     dist = ui.kept(columns[0].selectbox, ui.literal(name), key, usual, options=_DISTRIBUTIONS)
     values = {
-        word: ui.kept(column.number_input, word, f"{key} {word}", first[word], format="%g")
+        word: ui.number(word, f"{key} {word}", first[word], column)
         for word, column in zip(_PARAMETERS.get(dist, ("mean", "std")), columns[1:], strict=False)
     }
     if dist == "constant":

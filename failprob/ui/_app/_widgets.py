@@ -10,6 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 import streamlit as st
 
+from failprob._checks import whole_number
 from failprob._errors import InputError, ModelError
 from failprob.io import (
     DECIMALS,
@@ -18,6 +19,7 @@ from failprob.io import (
     ResponseSurface,
     TableFormat,
     table_bytes,
+    typed_number,
 )
 from failprob.report import MAX_PAIRWISE
 from failprob.ui import figures
@@ -94,6 +96,23 @@ def kept(widget: Callable[..., Any], label: str, key: str, default: Any, **optio
     return values[key]
 
 
+def number(label: str, key: str, default: float, place: Any = st, **options: Any) -> float:
+    """Ask for a number as text: Streamlit's own field drops a comma, and reads 0,3 as 3."""
+    text = kept(place.text_input, literal(label), key, repr(default).removesuffix(".0"), **options)
+    return read_number(label, text)
+
+
+def read_number(label: str, text: str) -> float:
+    try:
+        return typed_number(text)
+    except InputError as error:
+        raise InputError(f"{label}: {error}") from None
+
+
+def count(label: str, key: str, default: int, least: int = 0, most: int | None = None) -> int:
+    return whole_number(label, number(label, key, default), least, most)
+
+
 def format_options(key: str) -> TableFormat:
     """Offer what the command line's table options do. Labels carry the flags that messages name."""
 
@@ -114,7 +133,7 @@ def format_options(key: str) -> TableFormat:
             encoding, sheet = text("Encoding (`--encoding`)"), text("Sheet (`--sheet`)")
             names = text("Column names, with commas (`--names`)")
         with right:
-            skip = kept(st.number_input, "Rows to skip (`--skip-rows`)", key + "s", 0, min_value=0)
+            skip = count("Rows to skip (--skip-rows)", key + "s", 0)
             units = kept(st.checkbox, "Units under the names (`--units-row`)", key + "u", False)
     return TableFormat(
         delimiter=delimiter,
@@ -148,7 +167,6 @@ def editable(key: str, first: pd.DataFrame, **options: Any) -> pd.DataFrame:
     if key not in st.session_state:
         # The editor records changes against its starting table, which must therefore not change.
         values[f"{key} start"] = values.get(key, first)
-    options |= {"column_config": _formats(first, "%g")}
     values[key] = st.data_editor(values[f"{key} start"], key=key, hide_index=True, **options)
     return values[key]
 
@@ -159,11 +177,11 @@ def point_inputs(surface: ResponseSurface, names: Sequence[str]) -> dict[str, fl
     for name, column in zip(names, cycle(st.columns(4))):
         runs = surface.X[:, surface.inputs.index(name)]
         low, high = float(runs.min()), float(runs.max())
-        values[name] = column.number_input(
-            literal(name),
-            value=float(f"{(low + high) / 2:.6g}"),
-            step=float(f"{(high - low) / 20 or 1:.1g}"),
-            format="%g",
+        values[name] = number(
+            name,
+            f"point {name} {low} {high}",
+            float(f"{(low + high) / 2:.6g}"),
+            column,
             help=f"The runs span {low:.6g} to {high:.6g}.",
         )
     return values

@@ -88,7 +88,9 @@ def _bounds(words: list[str], half_width: float | None, warnings: list[str]) -> 
     if len(words) == 1 and ("=" not in words[0] or words[0].endswith((".yaml", ".yml"))):
         from failprob.study import load_study
 
-        inputs = load_study(words[0], {"sweep": None}).inputs
+        study = load_study(words[0], {"sweep": None})
+        inputs = study.inputs
+        warnings += study.warnings
         if not inputs.independent:
             warnings.append("The design fills the variables' ranges, whatever their correlation.")
         return bounds_of(inputs, 3.0 if half_width is None else half_width)

@@ -106,6 +106,7 @@ def _analyse(
 
     from failprob.io import assign_roles
     from failprob.sensitivity import kernel
+    from failprob.toolkit import choose_roles, design_beside
 
     responses = assign_roles(table, **roles).responses
 
@@ -124,10 +125,17 @@ def _analyse(
 
     extras = columns("--intermediate", intermediates)
     ignored = [*roles["ignore"], *(name for each in extras.values() for name in each)]
-    chosen = assign_roles(table, **(roles | {"ignore": ignored}))
+    members = columns("--group", groups)
+    chosen = choose_roles(
+        table,
+        inputs=roles["inputs"],
+        responses=roles["responses"],
+        ignore=ignored,
+        design=design_beside(Path(table.source), table),
+        known=[name for each in members.values() for name in each],
+    )
     X, y = table.numbers(chosen.inputs), table.numbers(chosen.responses)
     values = {name: table.numbers(each) for name, each in extras.items()}
-    members = columns("--group", groups)
     try:
         result = kernel(
             pd.DataFrame(X, columns=chosen.inputs),

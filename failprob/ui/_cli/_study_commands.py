@@ -184,7 +184,7 @@ def ask(
         )
 
     data = {"finished": False, "table": str(path), "points": points, "outputs": outputs}
-    return Answer(data | {"warnings": []}, show)
+    return Answer(data | {"warnings": list(plan.warnings)}, show)
 
 
 @command

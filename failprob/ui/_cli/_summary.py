@@ -1,7 +1,7 @@
 """What is printed for a person about an analysis: its progress and its result."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Self
 
 import numpy as np
@@ -12,7 +12,7 @@ from rich.spinner import Spinner
 from failprob.reliability import Estimate, ReliabilityResult
 from failprob.report import wording
 from failprob.sensitivity import SensitivityResult, outputs_of
-from failprob.study import Checked, Finished, StudyRun, Sweep, Watcher
+from failprob.study import Checked, Finished, StudyRun, Sweep, Watcher, surface_lines
 from failprob.ui._cli._terminal import console, grid, plain
 
 _MAX_INPUTS = 8
@@ -25,6 +25,8 @@ def show_finished(finished: Finished, console: Console) -> None:
         _show_sweep(finished.plan, finished.runs, console)
     else:
         _show_run(finished.runs[0], console)
+    if lines := dict.fromkeys(line for run in finished.runs for line in surface_lines(run.outcome)):
+        console.print(plain("\n".join(["", *lines])))
     console.print()
     if n_reused := sum(run.n_reused for run in finished.runs):
         n_new = sum(run.n_new for run in finished.runs)
@@ -161,6 +163,10 @@ class Progress(Watcher):
 
     def note(self, text: str) -> None:
         self._console.print(plain("Note: ", "cyan") + plain(text))
+
+    def warn_early(self, messages: Sequence[str]) -> None:
+        for text in messages:
+            self.note(text)
 
     def _line(self) -> Spinner:
         seconds, n_new = int(time.monotonic() - self._started), self._count()

@@ -63,9 +63,15 @@ def fit(
     form: "TableFormat",
 ) -> Answer:
     """Fit a surrogate to a table of runs, and write a model file and a report."""
-    from failprob.io import MODEL_SUFFIX, assign_roles, read_table, save_model
+    from failprob.io import MODEL_SUFFIX, read_table, save_model
     from failprob.report import fit_report
-    from failprob.toolkit import fit_table, make_estimator, review_surface
+    from failprob.toolkit import (
+        choose_roles,
+        design_beside,
+        fit_table,
+        make_estimator,
+        review_surface,
+    )
 
     started = time.time()
     options = {
@@ -81,7 +87,13 @@ def fit(
     }
     estimator = make_estimator(model, {k: v for k, v in options.items() if v is not None})
     runs = read_table(table, form)
-    roles = assign_roles(runs, inputs=inputs or (), responses=response or (), ignore=ignore or ())
+    roles = choose_roles(
+        runs,
+        inputs=inputs or (),
+        responses=response or (),
+        ignore=ignore or (),
+        design=design_beside(table, runs),
+    )
     out = out or Path(table.stem + MODEL_SUFFIX)
     _prepare_model_file(out, table)
     report = out.with_suffix(".report.html")

@@ -14,7 +14,7 @@ from failprob.ui._cli._terminal import option
 _columns = functools.partial(option, metavar="COLUMNS", panel="Columns")
 InputColumns = Annotated[
     list[str] | None,
-    _columns("Input columns: names, numbers or patterns, with commas. Default: the rest."),
+    _columns("Names, numbers or patterns, with commas. Default: all that are not results."),
 ]
 ResponseColumns = Annotated[list[str] | None, _columns("The response. Default: the last column.")]
 IgnoredColumns = Annotated[list[str] | None, _columns("Columns to leave out.")]
