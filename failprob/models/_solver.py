@@ -53,14 +53,15 @@ class _FunctionJob(Job):
         ).parts
 
     def as_released(self) -> Job | None:
-        if self.is_better_known():
+        if self._holds_inner_code():
             return replace(self, inner_code=False)
-        # Runs that were stored without a part of the model may be those of another model.
-        if self.release or (self._is_automatic and Fingerprint(self.function, release=True).blind):
-            return None
-        return replace(self, release=True, inner_code=False)
+        return None if self.release else replace(self, release=True, inner_code=False)
 
     def is_better_known(self) -> bool:
+        blind = self._is_automatic and Fingerprint(self.function, release=True).blind
+        return blind or self._holds_inner_code()
+
+    def _holds_inner_code(self) -> bool:
         return self._is_automatic and self.inner_code and Fingerprint(self.function).found_code
 
     @property

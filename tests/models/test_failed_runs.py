@@ -104,12 +104,13 @@ def test_the_result_counts_failed_runs_and_its_interval_spans_both_readings(benc
 
 
 def test_egra_does_not_keep_returning_to_a_crash(bench):
-    bench.write("solver.py", "def f(x):\n    assert not 1.9 < x < 2.1\n    return 2 - x")
+    bench.write("solver.py", "def f(x):\n    assert not 1.7 < x < 2.3\n    return 2 - x")
     study = bench.study({"python": "solver.py:f", "outputs": "y"}, execution={"on_failure": "skip"})
     _, result = bench.cli("run", study)
     assert 1 <= result["n_failed_runs"] <= 10
     low, high = result["pf_interval"]
-    assert low <= stats.norm.sf(2) <= high
+    assert stats.norm.sf(2.5) < low <= stats.norm.sf(2.3)
+    assert 0.95 * stats.norm.sf(1.7) <= high < stats.norm.sf(1.5)
 
 
 def test_a_method_that_gives_up_names_the_first_failed_run(bench):

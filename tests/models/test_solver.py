@@ -119,15 +119,15 @@ def store_as_release_0_1(solver, function, monkeypatch):
         solver(function)(X)
 
 
-@pytest.mark.parametrize(
-    ("held", "n_runs"), [("threading.Lock()", 0), ("SimpleNamespace(h=lambda: 1)", 2)]
-)
-def test_old_runs_serve_unless_their_key_missed_a_part(solver, monkeypatch, held, n_runs):
-    function = define(f"k = {held}\ndef f(x): return k and x[0]")["f"]
-    store_as_release_0_1(solver, function, monkeypatch)
-    g = solver(function)
-    g(X)
-    assert g.n_runs == n_runs
+def test_old_runs_whose_key_missed_a_part_serve_only_the_first_model_that_asks(solver, monkeypatch):
+    def model(value):
+        return define(f"k = SimpleNamespace(h=lambda: {value})
+def f(x): return k.h()")["f"]
+
+    store_as_release_0_1(solver, model(1), monkeypatch)
+    for value, n_runs in [(1, 0), (2, 2), (1, 0)]:
+        g = solver(model(value))
+        assert (g(X)[0], g.n_runs) == (value, n_runs)
 
 
 def test_a_function_inside_a_librarys_object_counts_by_its_code(solver, monkeypatch):
