@@ -121,8 +121,7 @@ def store_as_release_0_1(solver, function, monkeypatch):
 
 def test_old_runs_whose_key_missed_a_part_serve_only_the_first_model_that_asks(solver, monkeypatch):
     def model(value):
-        return define(f"k = SimpleNamespace(h=lambda: {value})
-def f(x): return k.h()")["f"]
+        return define(f"k = SimpleNamespace(h=lambda: {value})\ndef f(x): return k.h()")["f"]
 
     store_as_release_0_1(solver, model(1), monkeypatch)
     for value, n_runs in [(1, 0), (2, 2), (1, 0)]:
