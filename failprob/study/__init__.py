@@ -14,7 +14,9 @@ from failprob.study.spec._plan import Sweep, load_plan, load_study
 from failprob.study.spec._source import parse_assignment
 from failprob.study.spec._study_text import study_text
 from failprob.study.tracking import track
+from failprob.study.tracking._moves import follow_move
 from failprob.study.tracking._store import (
+    ARTIFACTS,
     DATABASE,
     LOCAL_STORE,
     MLFLOW_QUIET,
@@ -22,4 +24,5 @@ from failprob.study.tracking._store import (
     Tracked,
     local_uri,
     named_uri,
+    sqlite_file,
 )

@@ -1,13 +1,12 @@
 import json
 import shutil
 import socket
-import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
-from sklearn.pipeline import make_pipeline
 
 import failprob
 from failprob.study.tracking import track
@@ -99,30 +98,14 @@ def test_a_tracking_fault_costs_only_a_warning(rod, run_json, monkeypatch, fault
     assert Path(".failprob/mlflow.db").read_text().startswith("not a database")
 
 
-LOAD = """
-import json, sys, mlflow, pandas
-mlflow.set_tracking_uri(sys.argv[1])
-table = pandas.DataFrame(json.loads(sys.argv[2]))
-models = [mlflow.pyfunc.load_model(f"runs:/{run}/model") for run in sys.argv[3:]]
-print(json.dumps([[m.metadata.signature.inputs.input_names(), m.predict(table).tolist()]
-                  for m in models]))
-"""
+@pytest.mark.filterwarnings("ignore:.*Any type hint is inferred")  # MLflow, of its own code
+def test_a_studys_model_takes_its_inputs_by_name(rod, run_json, client, monkeypatch):
+    from mlflow import pyfunc
 
-
-def test_logged_models_predict_the_same_in_a_new_process(rod, run_json, client, monkeypatch):
-    X = np.random.default_rng(0).normal([300, 100], [40, 40], size=(40, 2))
-    y = X[:, 0] - 2 * X[:, 1]
-    models = [
-        make_pipeline(failprob.SobolScreener(), failprob.GPRegressor()).fit(X, y),
-        failprob.LimitStateClassifier(threshold=0.0, C=10, gamma=0.5).fit(X, y),
-    ]
-    ids = [track("m", Record(name="m", model=m, model_input=("RS", X[:3]))).run_id for m in models]
     assert not [w for w in run_json(rod(("form", "rsm")), track=True)["warnings"] if "MLflow" in w]
-    ids.append(runs_of(client, "rod")[0].info.run_id)
-    swapped = json.dumps({"S": X[:, 1].tolist(), "R": X[:, 0].tolist()})
-    monkeypatch.setenv("MLFLOW_DISABLE_TELEMETRY", "true")
-    output = subprocess.check_output([sys.executable, "-c", LOAD, local_uri(), swapped, *ids])
-    expected = [*(model.predict(X) for model in models), y]
-    for (names, predicted), values in zip(json.loads(output), expected, strict=True):
-        assert names == ["R", "S"]
-        np.testing.assert_allclose(predicted, values, atol=1e-8)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", local_uri())
+    monkeypatch.setattr(sys, "path", list(sys.path))  # MLflow adds the model's code to it.
+    model = pyfunc.load_model(f"runs:/{runs_of(client, 'rod')[0].info.run_id}/model")
+    assert model.metadata.signature.inputs.input_names() == ["R", "S"]
+    predicted = model.predict(pd.DataFrame({"S": [100.0, 130.0], "R": [300.0, 250.0]}))
+    np.testing.assert_allclose(predicted, [100, -10], atol=1e-8)

@@ -8,7 +8,6 @@ import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
 import sqlalchemy
@@ -18,7 +17,9 @@ from mlflow.entities import Metric, Param
 from mlflow.exceptions import MlflowException
 
 import failprob
+from failprob.study.tracking._moves import follow_move
 from failprob.study.tracking._store import (
+    ARTIFACTS,
     DATABASE,
     LOCAL_STORE,
     Record,
@@ -27,11 +28,15 @@ from failprob.study.tracking._store import (
     local_uri,
     named_uri,
     reason,
+    sqlite_file,
+    sqlite_uri,
 )
 
 # MLflow's own defaults retry a dead server for minutes.
 _FIRST_CONTACT = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0", "MLFLOW_HTTP_REQUEST_TIMEOUT": "5"}
 _LATER = {"MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1", "MLFLOW_HTTP_REQUEST_TIMEOUT": "20"}
+# An open database stops Windows from renaming the project, and elsewhere moves with it.
+_CLOSE_AFTER_USE = {"MLFLOW_SQLALCHEMYSTORE_POOLCLASS": "NullPool"}
 _DATABASES = ("sqlite", "postgresql", "mysql", "mssql")
 _LIBRARIES = ("numpy", "scipy", "scikit-learn", "SALib", "mlflow")
 _MAX_KEY, _MAX_VALUE = 250, 6000
@@ -51,7 +56,7 @@ def _open(name: str) -> tuple[MlflowClient, str]:
     if uri := named_uri():
         client = _connect(uri)
         try:
-            return client, _experiment(client, name, None)
+            return client, _experiment(client, name, _artifact_folder())
         except MlflowException as error:
             if isinstance(error.__context__, OSError):  # As all errors of `requests` are.
                 kind = type(error.__context__).__name__
@@ -59,8 +64,20 @@ def _open(name: str) -> tuple[MlflowClient, str]:
             raise
     with _local_store():
         client = _connect(local_uri())
-    artifacts = (LOCAL_STORE / "artifacts").resolve().as_uri()
-    return client, _experiment(client, name, artifacts)
+    with _lock():  # So that no other process logs to an experiment that is being renamed.
+        return client, _experiment(client, name, _artifact_folder())
+
+
+def _artifact_folder() -> str | None:
+    """Return where a new experiment keeps its files. In a store that is not ours, MLflow says."""
+    database = sqlite_file()
+    if database is None or database.parent.name != LOCAL_STORE.name:
+        return None
+    return (database.parents[1] / ARTIFACTS).as_uri()
+
+
+def _lock() -> FileLock:
+    return FileLock(LOCAL_STORE / "lock", timeout=60)
 
 
 @contextmanager
@@ -68,7 +85,7 @@ def _local_store() -> Iterator[None]:
     """Let one process at a time create the tables, and start again if one was killed at it."""
     LOCAL_STORE.mkdir(exist_ok=True)
     database, unfinished = LOCAL_STORE / DATABASE, LOCAL_STORE / "unfinished"
-    with FileLock(LOCAL_STORE / "lock", timeout=60):
+    with _lock():
         if unfinished.exists():
             database.unlink(missing_ok=True)
         if not database.exists():
@@ -78,18 +95,28 @@ def _local_store() -> Iterator[None]:
 
 
 def _connect(uri: str) -> MlflowClient:
+    if database := sqlite_file():
+        database.parent.mkdir(parents=True, exist_ok=True)
+        # MLflow keeps a store under its address, and a relative one would lead to the old folder.
+        uri = sqlite_uri(database, like=uri)
     if uri.startswith(_DATABASES):
         # One try of our own, because MLflow retries an unusable database for over a minute.
         engine = sqlalchemy.create_engine(uri, poolclass=sqlalchemy.NullPool)
-        if engine.name == "sqlite" and engine.url.database:
-            Path(engine.url.database).parent.mkdir(parents=True, exist_ok=True)
         sqlalchemy.inspect(engine).get_table_names()
-    return MlflowClient(uri, registry_uri=uri)
+    if database:
+        follow_move(database)
+    with default_environment(_CLOSE_AFTER_USE if database else {}):
+        return MlflowClient(uri, registry_uri=uri)
 
 
 def _experiment(client: MlflowClient, name: str, artifacts: str | None) -> str:
     if found := client.get_experiment_by_name(name):
-        return found.experiment_id
+        if found.lifecycle_stage == "active":
+            return found.experiment_id
+        try:
+            _free_name(client, found.experiment_id, name)
+        except MlflowException:  # A shared server may not allow it.
+            return _experiment(client, f"{name} (new)", artifacts)
     try:
         kind = {"mlflow.experimentKind": "custom_model_development"}
         return client.create_experiment(name, artifacts, tags=kind)
@@ -97,6 +124,15 @@ def _experiment(client: MlflowClient, name: str, artifacts: str | None) -> str:
         if found := client.get_experiment_by_name(name):  # Another process was quicker.
             return found.experiment_id
         raise
+
+
+def _free_name(client: MlflowClient, experiment_id: str, name: str) -> None:
+    """Rename a deleted experiment, which stays deleted. MLflow renames only an active one."""
+    client.restore_experiment(experiment_id)
+    try:
+        client.rename_experiment(experiment_id, f"{name[:200]} (deleted {experiment_id})")
+    finally:
+        client.delete_experiment(experiment_id)
 
 
 def _log_run(

@@ -10,14 +10,16 @@ import pandas as pd
 import skops.io
 from mlflow import MlflowClient
 from mlflow.entities import LoggedModelOutput
-from mlflow.models import Model, infer_signature
+from mlflow.models import Model, ModelSignature, infer_signature
+from mlflow.types.schema import AnyType, ColSpec, Schema
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-import failprob
+from failprob.study.tracking._model_code import CODE_REQUIREMENTS, with_code
 from failprob.study.tracking._store import Record, default_environment
 
 _NAME = "model"
+_REQUIREMENTS = ("numpy", "pandas", "scikit-learn", "scipy", "skops")  # MLflow adds itself.
 
 
 def log_model(client: MlflowClient, experiment_id: str, run_id: str, record: Record) -> None:
@@ -36,7 +38,7 @@ def log_model(client: MlflowClient, experiment_id: str, run_id: str, record: Rec
 
 
 def _taking_names(model: Any, example: pd.DataFrame) -> Any:
-    """Put a step that checks column names before a model that was fitted on a bare array."""
+    """Put a step that checks names and values before a model that was fitted on a bare array."""
     if hasattr(model, "feature_names_in_"):
         return model
     steps = model.steps if isinstance(model, Pipeline) else [("surrogate", model)]
@@ -44,17 +46,26 @@ def _taking_names(model: Any, example: pd.DataFrame) -> Any:
 
 
 def _save(model: Any, example: pd.DataFrame, folder: Path, run_id: str) -> None:
-    # Left to infer the requirements, MLflow loads the model in a new process, which takes seconds.
-    requirements = [f"failprob=={failprob.__version__}"]
-    requirements += [f"{name}=={version(name)}" for name in ("scikit-learn", "skops", "numpy")]
-    with default_environment({"MLFLOW_UV_AUTO_DETECT": "false"}):
+    with (
+        with_code(model, folder.with_name("code")) as (stored, code),
+        default_environment({"MLFLOW_UV_AUTO_DETECT": "false"}),
+    ):
+        # Left to infer them, MLflow loads the model in a new process, which takes seconds.
+        requirements = _REQUIREMENTS + (CODE_REQUIREMENTS if code else ())
         mlflow.sklearn.save_model(
-            model,
+            stored,
             str(folder),
+            code_paths=code or None,
             mlflow_model=Model(run_id=run_id),
             serialization_format="skops",
             # These are the types of an object that this process has just fitted.
-            skops_trusted_types=skops.io.get_untrusted_types(data=skops.io.dumps(model)),
-            signature=infer_signature(example, model.predict(example)),
-            pip_requirements=requirements,
+            skops_trusted_types=skops.io.get_untrusted_types(data=skops.io.dumps(stored)),
+            signature=_signature(model, example),
+            pip_requirements=[f"{name}=={version(name)}" for name in requirements],
         )
+
+
+def _signature(model: Any, example: pd.DataFrame) -> ModelSignature:
+    # MLflow refuses whole numbers in a column of type double. The model checks the values itself.
+    inputs = Schema([ColSpec(AnyType(), name) for name in example.columns])
+    return ModelSignature(inputs, infer_signature(example, model.predict(example)).outputs)

@@ -7,7 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from failprob._errors import InputError
+
 LOCAL_STORE = Path(".failprob")
+ARTIFACTS = LOCAL_STORE / "artifacts"
 DATABASE = "mlflow.db"
 
 # No usage statistics, downloads or log messages, unless the user's environment asks for them.
@@ -26,10 +29,28 @@ def named_uri() -> str | None:
 
 
 def local_uri() -> str:
-    from sqlalchemy import URL
+    return sqlite_uri(LOCAL_STORE / DATABASE)
 
-    database = (LOCAL_STORE / DATABASE).resolve().as_posix()
-    return URL.create("sqlite", database=database).render_as_string()
+
+def sqlite_uri(database: Path, like: str = "sqlite://") -> str:
+    """Return the absolute address of a database, with the driver and the options of `like`."""
+    from sqlalchemy import make_url
+
+    path = database.resolve().as_posix()
+    uri = make_url(like).set(database=path).render_as_string()
+    if make_url(uri).database != path:  # It would make another file, named by the part before "?".
+        raise InputError(f"A path with '?' needs SQLAlchemy 2.1 or newer: {path}")
+    return uri
+
+
+def sqlite_file() -> Path | None:
+    """Return the database that runs go to, unless the user named a store of another kind."""
+    from sqlalchemy import make_url
+
+    if (uri := named_uri()) is None:
+        return Path.cwd() / LOCAL_STORE / DATABASE
+    name = make_url(uri).database if uri.startswith("sqlite") else None
+    return Path(name).resolve() if name and not name.startswith((":", "file:")) else None
 
 
 @contextmanager

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import socket
+import sqlite3
 import subprocess
 import sys
 import tempfile
@@ -15,7 +16,16 @@ from typing import IO
 import psutil
 
 from failprob._errors import InputError
-from failprob.study import DATABASE, LOCAL_STORE, MLFLOW_QUIET, local_uri, named_uri
+from failprob.study import (
+    ARTIFACTS,
+    DATABASE,
+    LOCAL_STORE,
+    MLFLOW_QUIET,
+    follow_move,
+    local_uri,
+    named_uri,
+    sqlite_file,
+)
 from failprob.ui._cli._terminal import console, plain
 
 _HOST = "127.0.0.1"
@@ -36,6 +46,7 @@ def serve(port: int, *, browser: bool) -> None:
             "Run a study here first, or go to the folder where you ran one."
         )
     _require_free(port)
+    _find_artifacts()
     console(stderr=True).print("Starting MLflow...")
     with tempfile.TemporaryFile() as log:
         server = _start(uri or local_uri(), port, log)
@@ -50,6 +61,16 @@ def serve(port: int, *, browser: bool) -> None:
             _stop(server)
 
 
+def _find_artifacts() -> None:
+    """Follow a move of the project. A store that cannot be written still shows its runs."""
+    if database := sqlite_file():
+        try:
+            follow_move(database)
+        except sqlite3.Error as error:
+            text = f"Warning: the artifacts of earlier runs may not open. {database}: {error}."
+            console(stderr=True).print(plain(text))
+
+
 def _wait(server: subprocess.Popen, port: int, browser: bool) -> None:
     while server.poll() is None:
         if page := _first_page(port):
@@ -62,7 +83,7 @@ def _wait(server: subprocess.Popen, port: int, browser: bool) -> None:
 def _start(uri: str, port: int, log: IO[bytes]) -> subprocess.Popen:
     # -P keeps the user's own modules in the working folder from shadowing MLflow's.
     arguments = [sys.executable, "-P", "-m", "mlflow", "server", "--no-serve-artifacts"]
-    arguments += ["--default-artifact-root", (LOCAL_STORE / "artifacts").resolve().as_uri()]
+    arguments += ["--default-artifact-root", ARTIFACTS.absolute().as_uri()]
     arguments += ["--host", _HOST, "--port", str(port), "--workers", "1"]
     arguments += ["--uvicorn-opts", "--log-level warning"]
     # The address goes by the environment: it may hold a password.
