@@ -1,14 +1,48 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= .venv-lowest
 
-.PHONY: demo test lint
+# Tests start many Python processes, and each would compile the same files again.
+unexport PYTHONDONTWRITEBYTECODE
+
+# Each core has a worker already. OMP_NUM_THREADS would also switch off failprob's own threads.
+PARALLEL := OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+WORKERS ?= -n auto --maxprocesses 4
+
+# Between them, these use every library that failprob requires.
+QUICK_TESTS := \
+	tests/estimators/test_classifier.py \
+	tests/estimators/test_polynomial.py \
+	tests/faults/test_installs.py \
+	tests/faults/test_tracking.py \
+	tests/inputs \
+	tests/io \
+	tests/models/test_cluster.py::test_workers_need_no_shared_disk \
+	tests/models/test_parallel.py \
+	tests/report \
+	tests/sensitivity/test_sampling.py \
+	tests/study/test_load.py \
+	tests/study/test_run.py \
+	tests/study/test_yaml.py \
+	tests/ui/test_toolkit_commands.py
+
+.PHONY: demo test test-lowest lint
 
 demo: $(VENV)/installed
 	$(BIN)/failprob run configs/four_branch.yaml
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(PARALLEL) $(BIN)/pytest $(WORKERS)
+
+# The demo and QUICK_TESTS, with every requirement at its lower bound. Old libraries use deprecated
+# parts of their own dependencies, so those warnings are shown. Any other warning is an error.
+test-lowest: $(LOWEST)/installed
+	rm -rf $(LOWEST)/demo && mkdir $(LOWEST)/demo
+	cd $(LOWEST)/demo && ../bin/failprob run "$(CURDIR)/configs/four_branch.yaml" --out out
+	test -s $(LOWEST)/demo/out/report.html
+	$(PARALLEL) $(LOWEST)/bin/pytest $(WORKERS) $(QUICK_TESTS) \
+		-W default::DeprecationWarning -W default::PendingDeprecationWarning
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
@@ -26,3 +60,11 @@ $(VENV)/installed: pyproject.toml | $(BIN)/python
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet -e ".[dev]"
 	touch $@ $(VENV)/installed
+
+$(LOWEST)/bin/python:
+	$(PYTHON) -m venv $(LOWEST)
+
+$(LOWEST)/installed: pyproject.toml .ci/lower_bounds.py | $(LOWEST)/bin/python
+	$(LOWEST)/bin/python .ci/lower_bounds.py > $(LOWEST)/bounds.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile -r $(LOWEST)/bounds.txt -e .
+	touch $@

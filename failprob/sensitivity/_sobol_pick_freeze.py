@@ -89,7 +89,8 @@ def _analyse(values: Array) -> tuple[Band, Band]:
     from SALib.analyze.sobol import analyze  # It takes a second to import.
 
     k = values.shape[1] - 2
-    problem = {"num_vars": k, "names": [str(i) for i in range(k)]}
+    # SALib 1.5.1 gives the names to pandas.unique, which takes no list.
+    problem = {"num_vars": k, "names": np.arange(k).astype(str)}
     indices, widths = np.full((2, 2, k, values.shape[2]), np.nan)
     for t, blocks in enumerate(np.moveaxis(values, 2, 0)):
         a, mixed, b = blocks[:, :1], blocks[:, 1:-1], blocks[:, -1:]

@@ -141,7 +141,10 @@ def test_bad_parameters_name_their_cause(spec, message):
         marginal_from_spec(spec)
 
 
-@pytest.mark.parametrize("distribution", [stats.poisson(3), stats.Binomial(n=4, p=0.5), 3.0])
+BINOMIAL = [stats.Binomial(n=4, p=0.5)] if hasattr(stats, "Binomial") else []  # Not in SciPy 1.15.
+
+
+@pytest.mark.parametrize("distribution", [stats.poisson(3), *BINOMIAL, 3.0])
 def test_only_continuous_distributions(distribution):
     with pytest.raises(fp.InputError, match="Input 'n'"):
         fp.Inputs({"n": distribution})

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import approx_fprime
 from sklearn.gaussian_process.kernels import RBF, Matern
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from failprob.kriging._kernels import KERNELS, kernel_sum
 from failprob.kriging._profile_likelihood import ProfileLikelihood
@@ -32,10 +32,11 @@ def test_blocked_kernel_matches_scikit_learn_far_from_the_origin(kernel, theirs)
         rng.normal(size=(100, 3)),
         rng.normal(size=100),
     )
-    before = threadpool_info()
-    ours = kernel_sum(X + 1e6, centres + 1e6, weights, length_scales=0.7, kernel=kernel)
+    with threadpool_limits(2):  # With one thread, a limit that was left on would not show.
+        before = threadpool_info()
+        ours = kernel_sum(X + 1e6, centres + 1e6, weights, length_scales=0.7, kernel=kernel)
+        assert threadpool_info() == before
     np.testing.assert_allclose(ours, theirs(X, centres) @ weights, atol=1e-8)
-    assert threadpool_info() == before
 
 
 def test_kernel_matrix_is_never_held_whole():

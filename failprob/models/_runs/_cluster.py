@@ -27,7 +27,7 @@ def connect(address: str) -> Any:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("A scheduler needs Dask: pip install 'failprob[dask]'.") from None
+        raise InputError("A scheduler needs Dask: pip install distributed") from None
     where = {"scheduler_file" if os.path.isfile(address) else "address": address}
     try:
         return Client(**where, timeout=CONNECT_SECONDS, set_as_default=False)

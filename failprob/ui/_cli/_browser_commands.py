@@ -41,7 +41,7 @@ def app(
 ) -> None:
     """Open the response surface toolkit in a browser."""
     if find_spec("streamlit") is None:
-        raise InputError('The app needs Streamlit. Install it with: pip install "failprob[app]"')
+        raise InputError("The app needs Streamlit. Install it with: pip install streamlit")
     with socket.socket() as probe:
         if probe.connect_ex((_ADDRESS, port)) == 0:
             raise InputError(f"Port {port} is in use. Choose another with --port.")

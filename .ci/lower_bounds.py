@@ -1,0 +1,14 @@
+"""Print each requirement in pyproject.toml, extras included, pinned to its lower bound."""
+
+import re
+import sys
+import tomllib
+from pathlib import Path
+
+project = tomllib.loads(Path("pyproject.toml").read_text(encoding="utf-8"))["project"]
+groups = [project["dependencies"], *project["optional-dependencies"].values()]
+for requirement in sorted({item for group in groups for item in group}):
+    pinned, count = re.subn(r"^([^;]*?)>=", r"\1==", requirement)
+    if not count:
+        sys.exit(f"pyproject.toml: give {requirement!r} a lower bound, with >=.")
+    print(pinned)
