@@ -30,7 +30,7 @@ def conclude(
     plan: Plan, history: Sequence[Estimate], predict: Callable[[Array], Array], *, spent: bool
 ) -> ReliabilityResult:
     """Return the result so far, from a large sample."""
-    loop, goal, runs = plan.loop, plan.goal, plan.loop.runs
+    loop, goal, runs = plan.loop, plan.goal, plan.goal.runs
     rng, inputs = loop.rng("conclude"), goal.bounds.inputs
     final = goal.final_sample(None if plan.sampling else plan.n_samples, rng)
     problems, resampled = list(_problems(plan, final, spent)), None

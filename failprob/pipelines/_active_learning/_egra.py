@@ -15,14 +15,14 @@ from failprob._checks import whole_number
 from failprob._errors import InputError, ModelError
 from failprob._random import RandomState
 from failprob._stored import State, Stored, bare
-from failprob._typing import Array, Function, Mask
+from failprob._typing import Array, Function
 from failprob.inputs import Inputs, finite_u
 from failprob.kriging import WarpedGP, single_blas_thread
 from failprob.models import CountedModel, describe_point
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._conclusion import conclude, progress
 from failprob.pipelines._active_learning._options import Plan, fixed_options, make_plan
-from failprob.pipelines._active_learning._runs import is_near
+from failprob.pipelines._active_learning._runs import among, is_near
 from failprob.pipelines._posterior import combine
 from failprob.pipelines._surrogate import clone_sharing
 from failprob.reliability import Callback, Estimate, ReliabilityResult
@@ -57,7 +57,7 @@ class _Record(Stored, part="egra"):
 
     def replay(self) -> Plan:
         plan = make_plan(self.options)
-        loop, runs = plan.loop, plan.loop.runs
+        loop, runs = plan.loop, plan.goal.runs
         with single_blas_thread():
             for X, Y in self.rounds:
                 loop.tell(X, Y)
@@ -219,7 +219,7 @@ class EGRA(Stored, BaseEstimator, names=bare("record")):
         while len(points := self.ask()):
             # A resumed analysis asks for the same points again, and gets them from the journal.
             # Once it leaves that path, the rest of the journal is still worth learning from.
-            if stored is not None and not _among(points, stored[0]).any():
+            if stored is not None and not among(points, stored[0]).any():
                 self._take_in_stored(*stored)
                 stored = None
             else:
@@ -230,7 +230,7 @@ class EGRA(Stored, BaseEstimator, names=bare("record")):
         return self
 
     def _take_in_stored(self, X: Array, y: Array) -> None:
-        new = ~_among(X, self._plan.loop.runs.X)
+        new = ~among(X, self._plan.goal.runs.X)
         if self._plan.goal.on_failure == "stop" and len(X):
             new &= ~np.isnan(y).reshape(len(X), -1).any(axis=1)
         if new.any():
@@ -297,7 +297,7 @@ class EGRA(Stored, BaseEstimator, names=bare("record")):
         record.result = None
         with single_blas_thread():
             plan.loop.tell(X, Y)
-        self.X_, self.y_ = plan.loop.runs.X, plan.loop.runs.y
+        self.X_, self.y_ = plan.goal.runs.X, plan.goal.runs.y
         if plan.loop.surrogates:
             record.keep_fit(plan)
             record.history.append(progress(plan))
@@ -322,7 +322,7 @@ class EGRA(Stored, BaseEstimator, names=bare("record")):
     @property
     def cv_predictions_(self) -> Array | None:
         self._require_fitted()
-        runs = self._plan.loop.runs
+        runs = self._plan.goal.runs
         modes = [surrogate.left_out() for surrogate in self._plan.loop.surrogates]
         if any(mode is None for mode in modes):
             return None
@@ -337,20 +337,15 @@ class EGRA(Stored, BaseEstimator, names=bare("record")):
         """
         self._require_fitted()
         loop, goal = self._plan.loop, self._plan.goal
-        mean, std = goal.posterior.moments(finite_u(goal.bounds.inputs, loop.runs.points(X)))
+        mean, std = goal.posterior.moments(finite_u(goal.bounds.inputs, goal.runs.points(X)))
 
         def margin(deviations: float) -> Array:
             z = mean + deviations * std
             modes = [s.to_margin(z[:, mode]) for mode, s in enumerate(loop.surrogates)]
-            return combine(np.column_stack(modes), loop.runs.sets)
+            return combine(np.column_stack(modes), goal.runs.sets)
 
         return (margin(0.0), (margin(1.0) - margin(-1.0)) / 2) if return_std else margin(0.0)
 
     def score(self, X: ArrayLike, y: ArrayLike) -> float:
         """Return the R2 of `predict`."""
         return float(r2_score(y, self.predict(X)))
-
-
-def _among(points: Array, others: Array) -> Mask:
-    known = {row.tobytes() for row in others}
-    return np.array([row.tobytes() in known for row in points], dtype=bool)

@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from failprob._typing import Array
 from failprob.pipelines._active_learning import _tuning as tuning
-from failprob.pipelines._active_learning._goal import Goal
+from failprob.pipelines._active_learning._goal import LimitStateGoal
 from failprob.pipelines._posterior import SystemPosterior, combine
 
 
@@ -39,13 +39,13 @@ class LargestInBounds:
     least: float = -np.inf
     _found: tuple[SystemPosterior, Array, float] | None = field(default=None, init=False)
 
-    def best(self, goal: Goal) -> tuple[Array, float]:
+    def best(self, goal: LimitStateGoal) -> tuple[Array, float]:
         """Return the point and the value. The stopping rule asks too, so they are kept."""
         if self._found is None or self._found[0] is not goal.posterior:
             self._found = (goal.posterior, *self._maximise(goal, goal.posterior, goal.runs.U))
         return self._found[1:]
 
-    def __call__(self, goal: Goal, n: int, rng: np.random.Generator) -> Array:
+    def __call__(self, goal: LimitStateGoal, n: int, rng: np.random.Generator) -> Array:
         # Kriging believer: each point of a batch is taken to give its predicted value.
         runs, chosen = goal.runs, self.best(goal)[0]
         fitted: list = list(goal.posterior.modes)
@@ -62,7 +62,9 @@ class LargestInBounds:
             chosen = np.vstack([chosen, point])
         return chosen
 
-    def _maximise(self, goal: Goal, posterior: SystemPosterior, runs: Array) -> tuple[Array, float]:
+    def _maximise(
+        self, goal: LimitStateGoal, posterior: SystemPosterior, runs: Array
+    ) -> tuple[Array, float]:
         lowest = 0.0  # DIRECT needs a finite value at points that may not be run.
 
         def negative(point: Array) -> float:

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from failprob._typing import Array, Mask
 from failprob.inputs import Inputs
 from failprob.pipelines._active_learning import _tuning as tuning
-from failprob.pipelines._active_learning._goal import Goal
+from failprob.pipelines._active_learning._goal import LimitStateGoal
 from failprob.pipelines._active_learning._initial_design import keep_signs, sparse_directions
 from failprob.pipelines._active_learning._runs import is_near
 from failprob.pipelines._posterior import SystemPosterior
@@ -40,7 +40,9 @@ class Probes:
         self._radii = rng.uniform(*tuning.ISLAND_RADIUS, n)
         self._candidates = _candidates(self._normals[:50], rng)
 
-    def __call__(self, goal: Goal, n_design: int, n_probed: int, rng: np.random.Generator) -> Array:
+    def __call__(
+        self, goal: LimitStateGoal, n_design: int, n_probed: int, rng: np.random.Generator
+    ) -> Array:
         """Return the probes that are worth a run, best first."""
         runs, sample = goal.runs, goal.sample
         overdue = len(runs) > tuning.PROBE_AFTER_DESIGNS * n_design + tuning.PROBE_AFTER_RUNS
@@ -65,7 +67,7 @@ class Probes:
             return probes
         return np.vstack([sample.U[rng.choice(len(sure), 1, p=sure / sure.sum())], probes])
 
-    def _ruling_out(self, goal: Goal, candidates: Array, effort: int) -> Array:
+    def _ruling_out(self, goal: LimitStateGoal, candidates: Array, effort: int) -> Array:
         """Choose greedily. `effort` counts the runs that the limit state itself has taken."""
         faces = _distance(self._sizes * goal.sample.pf)
         islands = self._bearings * np.maximum(faces + self._depths, 0.0)[:, None]

@@ -9,7 +9,7 @@ import numpy as np
 from failprob._typing import Array
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._bounds import Bounds
-from failprob.pipelines._active_learning._goal import Goal
+from failprob.pipelines._active_learning._goal import LimitStateGoal
 from failprob.pipelines._active_learning._initial_design import unreached_probability
 from failprob.pipelines._active_learning._learning_functions import reduce_variance
 from failprob.pipelines._active_learning._runs import TrainingRuns
@@ -19,7 +19,7 @@ from failprob.pipelines._surrogate_error import Interval, add_errors
 from failprob.sampling import RegionTracker
 
 
-class FailureGoal(Goal):
+class FailureGoal(LimitStateGoal):
     """P(g <= 0), under a policy for runs that give no value."""
 
     def __init__(self, runs: TrainingRuns, bounds: Bounds, on_failure: str) -> None:

@@ -6,40 +6,49 @@ import numpy as np
 
 from failprob._typing import Array, Mask
 from failprob.pipelines._active_learning._bounds import Bounds
-from failprob.pipelines._active_learning._runs import TrainingRuns
+from failprob.pipelines._active_learning._runs import Runs, TrainingRuns
 from failprob.pipelines._crash_region import CrashRegion
 from failprob.pipelines._posterior import PosteriorSample, SystemPosterior
 
 
 class Goal(ABC):
+    """What the loop and a stopping rule ask of any goal."""
+
+    def __init__(self, runs: Runs, bounds: Bounds) -> None:
+        self.runs, self.bounds = runs, bounds
+
+    @abstractmethod
+    def error(self) -> float:
+        """Return the relative error that more runs would remove."""
+
+    @abstractmethod
+    def search(self, rng: np.random.Generator) -> None:
+        """Sample the same fit afresh, in case the sample has lost sight of a region."""
+
+    def edge_error(self) -> float:
+        """Return the relative error that more runs at the edge of the crash region would remove."""
+        return 0.0
+
+    def edge_runs(self, n: int, rng: np.random.Generator) -> Array:
+        """Return up to n such runs."""
+        return self.runs.U[:0]
+
+
+class LimitStateGoal(Goal):
     """`sample` holds the points whose sign decides the answer, as of the last `update`."""
 
+    runs: TrainingRuns
     posterior: SystemPosterior
     sample: PosteriorSample
     crash_region: CrashRegion | None = None
-
-    def __init__(self, runs: TrainingRuns, bounds: Bounds) -> None:
-        self.runs, self.bounds = runs, bounds
 
     @abstractmethod
     def update(self, posterior: SystemPosterior, rng: np.random.Generator) -> None:
         """Take in a new fit."""
 
     @abstractmethod
-    def search(self, rng: np.random.Generator) -> None:
-        """Sample the same fit afresh, in case the sample has lost sight of a region."""
-
-    @abstractmethod
     def relative(self, probability: float) -> float:
         """Return a misclassified probability as a share of the answer."""
-
-    @abstractmethod
-    def edge_error(self) -> float:
-        """Return the relative error that more runs at the edge of the crash region would remove."""
-
-    @abstractmethod
-    def edge_runs(self, n: int, rng: np.random.Generator) -> Array:
-        """Return up to n such runs."""
 
     def reachable(self, U: Array) -> Mask:
         """Return which points are inside the bounds and outside the crash region."""

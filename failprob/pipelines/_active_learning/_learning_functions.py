@@ -10,12 +10,10 @@ from scipy.special import ndtr
 from failprob._errors import InputError
 from failprob._typing import Array
 from failprob.pipelines._active_learning import _tuning as tuning
-from failprob.pipelines._active_learning._goal import Goal
+from failprob.pipelines._active_learning._goal import LimitStateGoal
 from failprob.pipelines._posterior import PosteriorSample, SystemPosterior
 from failprob.sampling import resample
 
-# Returns up to n points in standard normal space.
-LearningFunction = Callable[[Goal, int, np.random.Generator], Array]
 Pointwise = Callable[[Array, Array], Array]
 
 
@@ -47,7 +45,7 @@ class BestOfSample:
 
     function: Pointwise | None = None
 
-    def __call__(self, goal: Goal, n: int, rng: np.random.Generator) -> Array:
+    def __call__(self, goal: LimitStateGoal, n: int, rng: np.random.Generator) -> Array:
         stakes = goal.stakes()
         if not stakes.sum() > 0:
             stakes = goal.sample.weights * goal.reachable(goal.sample.U)
@@ -80,7 +78,7 @@ def reduce_variance(
         mean, std = (values[np.arange(len(U)), modes] for values in posterior.moments(U))
     chosen: list[int] = []
     for _ in range(min(n, len(U))):
-        kept = {mode: _std_kept(matrix) for mode, matrix in matrices.items()}
+        kept = {mode: std_kept(matrix) for mode, matrix in matrices.items()}
         if function is None:
             gain = np.sum([(1 - kept[mode]) @ shares[mode] for mode in shares], axis=0)
         else:
@@ -91,11 +89,17 @@ def reduce_variance(
             shares[mode] = shares[mode] * kept[mode][best]
             if function is not None:
                 std = np.where(modes == mode, np.maximum(std * kept[mode][best], 1e-12), std)
-            if matrix[best, best] > 0:
-                matrix -= np.outer(matrix[best], matrix[best] / matrix[best, best])
+            condition_on(matrix, best)
     return U[chosen]
 
 
-def _std_kept(covariance: Array) -> Array:
+def condition_on(covariance: Array, run: int) -> None:
+    """Change a covariance matrix, in place, to what it is after a run at one of its points."""
+    if covariance[run, run] > 0:
+        covariance -= np.outer(covariance[run], covariance[run] / covariance[run, run])
+
+
+def std_kept(covariance: Array) -> Array:
+    """Return the share of the std at each point (columns) that a run at a point (rows) leaves."""
     variance = np.maximum(covariance.diagonal(), 1e-30)
     return np.sqrt(1 - np.minimum(covariance**2 / np.outer(variance, variance), 1.0))

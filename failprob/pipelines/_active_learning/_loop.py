@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
@@ -10,26 +11,33 @@ from failprob._errors import ModelError
 from failprob._typing import Array, Mask
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._goal import Goal
-from failprob.pipelines._active_learning._learning_functions import LearningFunction
 from failprob.pipelines._active_learning._runs import is_near
-from failprob.pipelines._active_learning._stopping_rules import Round, StoppingRule
-from failprob.pipelines._active_learning._surrogates import Calibration, Surrogate
-from failprob.pipelines._posterior import SystemPosterior
+from failprob.pipelines._active_learning._stopping_rules import G_contra, Round, StoppingRule
 
-# Given the sizes of the first design and of all probes so far, returns probes, best first.
-Exploration = Callable[[Goal, int, int, np.random.Generator], Array]
+G = TypeVar("G", bound=Goal)
+
+
+class Surrogates(Protocol[G_contra]):
+    """The surrogates that a goal rests on. `fitted` is empty until the first fit."""
+
+    fitted: list[Any]
+
+    def refit(
+        self, goal: G_contra, U: Array, Y: Array, probed: Mask, rng: np.random.Generator
+    ) -> bool:
+        """Fit all runs and update the goal. Return whether the latest, `U`, were a surprise."""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Parts:
+class Parts(Generic[G]):
     """The choices that make a method. Points are in standard normal space."""
 
     initial_design: Array
-    surrogate: Callable[[], Surrogate]  # makes one for each failure mode
-    calibration: Calibration | None
-    learning_function: LearningFunction
-    exploration: Exploration | None
-    stopping_rule: StoppingRule
+    surrogates: Surrogates[G]
+    learning_function: Callable[[G, int, np.random.Generator], Array]  # returns up to n points
+    # Given the sizes of the first design and of all probes so far, returns probes, best first.
+    exploration: Callable[[G, int, int, np.random.Generator], Array] | None
+    stopping_rule: StoppingRule[G]
 
 
 def stream(seed: int, purpose: str, n_runs: int = 0) -> np.random.Generator:
@@ -37,18 +45,21 @@ def stream(seed: int, purpose: str, n_runs: int = 0) -> np.random.Generator:
     return np.random.default_rng([seed, n_runs, *purpose.encode()])
 
 
-class Loop:
-    """Asks for runs and is told their margins, until the `goal` is reached."""
+class Loop(Generic[G]):
+    """Asks for runs and is told their values, until the `goal` is reached."""
 
-    def __init__(self, parts: Parts, goal: Goal, seed: int) -> None:
+    def __init__(self, parts: Parts[G], goal: G, seed: int) -> None:
         self.parts, self.goal, self.runs, self._seed = parts, goal, goal.runs, seed
-        self.surrogates: list[Surrogate] = []
         self.converged = False
         self._probes, self._n_probed = self.runs.U, 0
         self._rule_met = False
 
     def rng(self, purpose: str) -> np.random.Generator:
         return stream(self._seed, purpose, len(self.runs))
+
+    @property
+    def surrogates(self) -> list[Any]:
+        return self.parts.surrogates.fitted
 
     @property
     def gave_up(self) -> bool:
@@ -70,11 +81,11 @@ class Loop:
             chosen = np.vstack([chosen, learnt])
         if len(chosen):
             return chosen
-        # The surrogate sees no failure anywhere. A point about 5 from the origin tests that.
+        # The surrogate sees nothing to learn. A point about 5 from the origin tests that.
         return self.goal.bounds.clip(rng.standard_normal((n, d)) * max(1.0, 5 / math.sqrt(d)))
 
     def tell(self, X: Array, Y: Array) -> None:
-        """Learn from physical points `(n, d)` and their margins `(n, n_modes)`."""
+        """Learn from physical points `(n, d)` and their values `(n, k)`."""
         parts, runs, goal = self.parts, self.runs, self.goal
         runs.add(X, Y, len(parts.initial_design), self.rng("keep"))
         if runs.training.sum() < tuning.FEWEST_RUNS:
@@ -84,7 +95,7 @@ class Loop:
         U, rng = runs.U[-len(X) :], self.rng("sample")
         probed = is_near(U, self._probes)
         self._n_probed += int(probed.sum())
-        surprised = self._refit(U, Y, probed, rng)
+        surprised = parts.surrogates.refit(goal, U, Y, probed, rng)
         if len(self._design_left()):
             return
         if parts.exploration:
@@ -92,17 +103,6 @@ class Loop:
         latest = Round(surprised, explored=bool(probed.any()), exploring=len(self._probes) > 0)
         self._rule_met = parts.stopping_rule.is_met(goal, latest, rng)
         self.converged = self._rule_met and not latest.exploring and not self._edge_comes_first()
-
-    def _refit(self, U: Array, Y: Array, probed: Mask, rng: np.random.Generator) -> bool:
-        """Return whether the latest runs surprised the previous fit."""
-        runs, calibration = self.runs, self.parts.calibration
-        surprised = bool(calibration and calibration.test(self.surrogates, U, Y, probed))
-        self.surrogates = self.surrogates or [self.parts.surrogate() for _ in range(Y.shape[1])]
-        for mode, surrogate in enumerate(self.surrogates):
-            surrogate.fit(runs.U[runs.training], runs.targets(mode))
-        inflation = calibration.inflation if calibration else np.ones(Y.shape[1])
-        self.goal.update(SystemPosterior(self.surrogates, inflation, runs.sets), rng)
-        return surprised
 
     def _edge_comes_first(self) -> bool:
         """Return whether the edge of the crash region is the largest error left, and too large."""

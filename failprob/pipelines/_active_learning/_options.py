@@ -21,7 +21,7 @@ _SAMPLING = ("importance", "monte_carlo", "lhs")
 
 @dataclass(frozen=True)
 class Plan:
-    loop: Loop
+    loop: Loop[FailureGoal]
     goal: FailureGoal
     budget: int
     batch: int

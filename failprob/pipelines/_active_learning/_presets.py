@@ -24,10 +24,15 @@ from failprob.pipelines._active_learning._learning_functions import (
 )
 from failprob.pipelines._active_learning._loop import Parts, stream
 from failprob.pipelines._active_learning._stopping_rules import (
+    SmallError,
     SmallFeasibility,
-    SmallMisclassification,
 )
-from failprob.pipelines._active_learning._surrogates import Calibration, ScaledGP, UserSurrogate
+from failprob.pipelines._active_learning._surrogates import (
+    ModeSurrogates,
+    ScaledGP,
+    StdTest,
+    UserSurrogate,
+)
 from failprob.pipelines._coordinates import Coordinates
 
 _LEARNING_FUNCTIONS = {
@@ -66,11 +71,12 @@ def default_parts(user: Choices) -> Parts:
     inputs, tolerance = user.bounds.inputs, user.tolerance or tuning.TOLERANCE
     return Parts(
         initial_design=reaching_design(user.bounds, user.n_initial, stream(user.seed, "design")),
-        surrogate=user.surrogate_or(partial(WarpedGP, Coordinates(inputs))),
-        calibration=Calibration(),
+        surrogates=ModeSurrogates(
+            user.surrogate_or(partial(WarpedGP, Coordinates(inputs))), StdTest()
+        ),
         learning_function=BestOfSample(user.pointwise("variance_reduction")),
         exploration=Probes(inputs, tolerance, stream(user.seed, "probes")),
-        stopping_rule=SmallMisclassification(tolerance),
+        stopping_rule=SmallError(tolerance),
     )
 
 
@@ -81,8 +87,9 @@ def published_parts(user: Choices) -> Parts:
     other = BestOfSample() if function is None else LargestInBounds(function)
     return Parts(
         initial_design=quadratic_design(bounds, user.n_initial, stream(user.seed, "design")),
-        surrogate=user.surrogate_or(partial(ScaledGP, GPRegressor(), bounds)),
-        calibration=None,
+        surrogates=ModeSurrogates(
+            user.surrogate_or(partial(ScaledGP, GPRegressor(), bounds)), None
+        ),
         learning_function=feasibility if function is expected_feasibility else other,
         exploration=None,
         stopping_rule=SmallFeasibility(feasibility),

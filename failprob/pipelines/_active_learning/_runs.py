@@ -1,5 +1,6 @@
 """The solver runs that the loop has been told of."""
 
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
@@ -18,12 +19,17 @@ def is_near(U: Array, others: Array, within: float = tuning.SAME_POINT) -> Mask:
     return cdist(U, others).min(axis=1, initial=np.inf) <= within
 
 
-class TrainingRuns:
-    """Points `X` (physical) and `U` (normal), and margins `Y` of each mode, NaN if a run failed."""
+def among(points: Array, others: Array) -> Mask:
+    """Return which points are, bit for bit, one of the others."""
+    known = {row.tobytes() for row in others}
+    return np.array([row.tobytes() in known for row in points], dtype=bool)
 
-    def __init__(self, inputs: Inputs, system: Any) -> None:
-        self._inputs, self._system = inputs, system
-        self.sets: CutSets = cut_sets(system, 0)
+
+class Runs(ABC):
+    """Points `X` (physical) and `U` (normal), and their values `Y`, NaN if a run failed."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
         self.X = self.U = np.empty((0, len(inputs)))
         self.Y = np.empty((0, 1))
         self.n_impossible = 0
@@ -39,6 +45,45 @@ class TrainingRuns:
         if not finite.all():
             raise InputError(f"X has NaN or infinity in row {np.argmin(finite)}.")
         return points
+
+    @abstractmethod
+    def remoteness(self, Y: Array) -> Array:
+        """Return how far runs with these values are from where the goal needs them."""
+
+    def add(self, X: Array, Y: Array, n_design: int, rng: np.random.Generator) -> None:
+        if not len(self):
+            self.Y = Y[:0]
+        inputs = self._inputs
+        U = finite_u(inputs, X)
+        slack = 1e-3 * np.maximum(inputs.std, np.abs(X - inputs.mean))
+        keep = np.all(np.abs(inputs.to_x(U) - X) <= slack, axis=1)
+        self.n_impossible += int((~keep).sum())
+        # Of many runs, keep those nearest the goal, and a spread of the rest.
+        most = max(n_design, tuning.BULK_ROWS + tuning.BULK_ROWS_AN_INPUT * len(inputs))
+        if keep.sum() > most:
+            order = np.flatnonzero(keep)[np.argsort(self.remoteness(Y[keep]))]
+            keep[rng.permutation(order[most // 2 :])[most - most // 2 :]] = False
+        self.X, self.Y = np.vstack([self.X, X]), np.vstack([self.Y, Y])
+        self.U = np.vstack([self.U, U])
+        self._learn_from = np.append(self._learn_from, keep)
+
+    @property
+    def crashed(self) -> Mask:
+        return np.asarray(np.isnan(self.Y).any(axis=1))
+
+    @property
+    def training(self) -> Mask:
+        """Which runs the surrogate learns from."""
+        return self._learn_from & ~self.crashed
+
+
+class TrainingRuns(Runs):
+    """Runs whose values are the margins of each failure mode."""
+
+    def __init__(self, inputs: Inputs, system: Any) -> None:
+        super().__init__(inputs)
+        self._system = system
+        self.sets: CutSets = cut_sets(system, 0)
 
     def checked(self, X: Any, y: Any) -> tuple[Array, Array]:
         """Return runs as `(n, d)` and `(n, n_modes)` arrays, or say what is wrong with them."""
@@ -60,34 +105,16 @@ class TrainingRuns:
 
     def add(self, X: Array, Y: Array, n_design: int, rng: np.random.Generator) -> None:
         if not len(self):
-            self.sets, self.Y = cut_sets(self._system, Y.shape[1]), Y[:0]
-        inputs = self._inputs
-        U = finite_u(inputs, X)
-        slack = 1e-3 * np.maximum(inputs.std, np.abs(X - inputs.mean))
-        keep = np.all(np.abs(inputs.to_x(U) - X) <= slack, axis=1)
-        self.n_impossible += int((~keep).sum())
-        # Of many runs, keep those nearest failure, and a spread of the rest.
-        most = max(n_design, tuning.BULK_ROWS + tuning.BULK_ROWS_AN_INPUT * len(inputs))
-        if keep.sum() > most:
-            order = np.flatnonzero(keep)[np.argsort(np.abs(combine(Y[keep], self.sets)))]
-            keep[rng.permutation(order[most // 2 :])[most - most // 2 :]] = False
-        self.X, self.Y = np.vstack([self.X, X]), np.vstack([self.Y, Y])
-        self.U = np.vstack([self.U, U])
-        self._learn_from = np.append(self._learn_from, keep)
+            self.sets = cut_sets(self._system, Y.shape[1])
+        super().add(X, Y, n_design, rng)
+
+    def remoteness(self, Y: Array) -> Array:
+        return np.abs(combine(Y, self.sets))
 
     @property
     def y(self) -> Array:
         """The system's margin."""
         return np.where(self.crashed, np.nan, combine(self.Y, self.sets))
-
-    @property
-    def crashed(self) -> Mask:
-        return np.asarray(np.isnan(self.Y).any(axis=1))
-
-    @property
-    def training(self) -> Mask:
-        """Which runs the surrogate learns from."""
-        return self._learn_from & ~self.crashed
 
     def targets(self, mode: int) -> Array:
         """Return a mode's training margins, as numbers that a smooth surface can follow."""

@@ -1,13 +1,15 @@
 """When the surrogate is accurate enough. The loop stops once exploration is done too."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._expected_feasibility import LargestInBounds
-from failprob.pipelines._active_learning._goal import Goal
+from failprob.pipelines._active_learning._goal import Goal, LimitStateGoal
+
+G_contra = TypeVar("G_contra", bound=Goal, contravariant=True)
 
 
 @dataclass(frozen=True)
@@ -19,23 +21,24 @@ class Round:
     exploring: bool  # More probes are waiting.
 
 
-class StoppingRule(Protocol):
+class StoppingRule(Protocol[G_contra]):
     @property
     def accepted_error(self) -> float:
         """The relative error of the goal that the rule stands for."""
 
-    def is_met(self, goal: Goal, latest: Round, rng: np.random.Generator) -> bool:
+    def is_met(self, goal: G_contra, latest: Round, rng: np.random.Generator) -> bool:
         """Judge the fit that followed the `latest` round. It is asked once a round."""
 
 
 @dataclass
-class SmallMisclassification:
-    """Met when two fits in a row misclassify less than `accepted_error` of the answer.
+class SmallError:
+    """Met when the goal's error is under `accepted_error` in so many fits in a row.
 
-    The fit after a surprise does not count, and the fit after a probe cannot be the second.
+    The fit after a surprise does not count, and the fit after a probe can only be the first.
     """
 
     accepted_error: float
+    confirmations: int = tuning.CONFIRMATIONS
     _in_a_row: int = field(default=0, init=False)
 
     def is_met(self, goal: Goal, latest: Round, rng: np.random.Generator) -> bool:
@@ -45,7 +48,7 @@ class SmallMisclassification:
             self._in_a_row = 0
         elif not (latest.explored and self._in_a_row):
             self._in_a_row += 1
-        return self._in_a_row >= tuning.CONFIRMATIONS
+        return self._in_a_row >= self.confirmations
 
 
 @dataclass(frozen=True)
@@ -58,5 +61,5 @@ class SmallFeasibility:
     search: LargestInBounds
     accepted_error = 0.1 / tuning.UNREACHED_TOLERANCES  # so that a tenth of Pf gets a warning
 
-    def is_met(self, goal: Goal, latest: Round, rng: np.random.Generator) -> bool:
+    def is_met(self, goal: LimitStateGoal, latest: Round, rng: np.random.Generator) -> bool:
         return self.search.best(goal)[1] < self.search.least

@@ -16,8 +16,9 @@ from failprob.inputs import Inputs
 from failprob.kriging import rounded
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._bounds import Bounds
+from failprob.pipelines._active_learning._goal import LimitStateGoal
 from failprob.pipelines._dropped_inputs import DroppedEffect
-from failprob.pipelines._posterior import ModePosterior, nearness
+from failprob.pipelines._posterior import ModePosterior, SystemPosterior, nearness
 from failprob.pipelines._surrogate import (
     dropped_inputs,
     final_features,
@@ -118,7 +119,7 @@ class ScaledGP(UserSurrogate):
         return self.to_margin(self._y - self._model.loo_residuals_)
 
 
-class Calibration:
+class StdTest:
     """Each new run tests the std that was predicted for it.
 
     A GP that has been too sure of itself, as it is when young or at a kink, has its std widened by
@@ -131,10 +132,19 @@ class Calibration:
     def inflation(self) -> Array:
         return np.sqrt(np.maximum(self._squared_scores, 1.0))
 
+    def start(self, n_records: int) -> None:
+        self._squared_scores = np.full(n_records, tuning.FIRST_SQUARED_SCORE)
+
+    def record(self, index: int, scores: Array) -> bool:
+        """Take in misses, counted in std, and return whether one is a surprise."""
+        for z in np.minimum(scores, tuning.SURPRISE):
+            self._squared_scores[index] += tuning.RENEWAL * (z**2 - self._squared_scores[index])
+        return bool(np.any(scores >= tuning.SURPRISE))
+
     def test(self, surrogates: Sequence[Surrogate], U: Array, Y: Array, probed: Mask) -> bool:
         """Record how the surrogates predict new runs, and return whether one is a surprise."""
         if not surrogates:
-            self._squared_scores = np.full(Y.shape[1], tuning.FIRST_SQUARED_SCORE)
+            self.start(Y.shape[1])
         last = slice(-tuning.TESTS_A_BATCH, None)
         U, Y, probed = U[last], Y[last], probed[last]
         surprised = False
@@ -145,7 +155,25 @@ class Calibration:
             sign_only = probed | (y == 0) | np.isinf(y)
             tests = ~np.isnan(y) & (~sign_only | ((y <= 0) != (mean <= 0)))
             misses = np.abs(surrogate.to_warped(y[tests]) - mean[tests])
-            for z in np.minimum(misses / np.maximum(std[tests], 1e-12), tuning.SURPRISE):
-                self._squared_scores[mode] += tuning.RENEWAL * (z**2 - self._squared_scores[mode])
-                surprised |= z == tuning.SURPRISE
+            surprised |= self.record(mode, misses / np.maximum(std[tests], 1e-12))
+        return surprised
+
+
+class ModeSurrogates:
+    """A surrogate from `make` for the margin of each failure mode."""
+
+    def __init__(self, make: Callable[[], Surrogate], std_test: StdTest | None) -> None:
+        self._make, self._test = make, std_test
+        self.fitted: list[Surrogate] = []
+
+    def refit(
+        self, goal: LimitStateGoal, U: Array, Y: Array, probed: Mask, rng: np.random.Generator
+    ) -> bool:
+        runs, test = goal.runs, self._test
+        surprised = bool(test and test.test(self.fitted, U, Y, probed))
+        self.fitted = self.fitted or [self._make() for _ in range(Y.shape[1])]
+        for mode, surrogate in enumerate(self.fitted):
+            surrogate.fit(runs.U[runs.training], runs.targets(mode))
+        inflation = test.inflation if test else np.ones(Y.shape[1])
+        goal.update(SystemPosterior(self.fitted, inflation, runs.sets), rng)
         return surprised

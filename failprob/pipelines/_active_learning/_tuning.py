@@ -28,7 +28,7 @@ DESIGN_TRIALS, DESIGN_TRIALS_UP_TO_INPUTS = 20, 20
 # it changes sign, so it is never moved more than three quarters of the way to zero.
 POSITIVE_FROM, TOWARDS_ZERO = 3.3, 0.75
 
-# --- Calibration of the surrogate's std
+# --- The test of the surrogate's std
 
 # A young GP is too sure of itself, so its squared prediction errors start at twice its variance.
 FIRST_SQUARED_SCORE = 2.0
