@@ -17,6 +17,7 @@ from failprob.inputs import Inputs, Marginal, marginal_from_spec, marginal_warni
 from failprob.models import Chain, names_in
 from failprob.study.methods import HOMES, Method, find_method
 from failprob.study.spec._key_errors import PlacedError, at, dotted, validate
+from failprob.study.spec._library import LABELS, with_library, without_labels
 from failprob.study.spec._schema import DEFAULT_METHOD, StudyFile
 from failprob.study.spec._slips import method_hint, read_settings, refuse_wrong_forms, unused_keys
 from failprob.study.spec._source import Source
@@ -79,12 +80,16 @@ class Study:
 
 
 def _describe(entry: dict[str, Any]) -> str:
-    parameters = ", ".join(f"{key}={value}" for key, value in entry.items() if key != "dist")
-    return f"{entry['dist']}({parameters})"
+    given = without_labels(entry)
+    parameters = ", ".join(f"{key}={value}" for key, value in given.items() if key != "dist")
+    unit, source = (entry.get(key) for key in LABELS)
+    labels = (f" {unit}" if unit else "") + (f", from {source}" if source else "")
+    return f"{entry['dist']}({parameters}){labels}"
 
 
 def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
     """Check a study. It may hold settings of `other_methods` if its own method was changed."""
+    source = with_library(source)
     with source.placing_errors():
         refuse_wrong_forms(source.data)
         spec = validate(StudyFile, _without_empty_blocks(source.data))
@@ -194,7 +199,7 @@ def _marginal(entry: dict[str, Any]) -> Marginal:
         misspelt = [key for key in entry if key.lower().startswith(("dis", "dsi", "type"))]
         if misspelt:
             raise PlacedError(f"unknown key '{misspelt[0]}'. Did you mean 'dist'?", misspelt[:1])
-    return marginal_from_spec(entry)
+    return marginal_from_spec(without_labels(entry))
 
 
 def _chain(spec: StudyFile, study_dir: Path) -> tuple[Chain, Path]:

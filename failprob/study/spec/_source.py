@@ -14,7 +14,10 @@ from failprob.study.spec._yaml import MAX_DEPTH, Place, parse_yaml, read_yaml
 
 @dataclass(frozen=True)
 class Source:
-    """`data` is `original` with the changes; `changed` says where each of those came from."""
+    """`data` is `original` with the changes; `changed` says where each of those came from.
+
+    `borrowed` gives the library, and the key there, of each value that was taken from one.
+    """
 
     path: Path
     original: dict[str, Any]
@@ -22,6 +25,19 @@ class Source:
     places: Mapping[KeyPath, Place]
     changed: Mapping[KeyPath, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    borrowed: Mapping[KeyPath, tuple["Source", KeyPath]] = field(default_factory=dict)
+
+    @property
+    def folder(self) -> Path:
+        """What the study's paths are relative to."""
+        given = self.data.get("study_dir")
+        return self.path.parent / (given if isinstance(given, str) else "")
+
+    def entries_with(self, key: str) -> dict[str, dict[str, Any]]:
+        """Return the variables that have this key, from values that are not yet checked."""
+        variables = self.data.get("variables")
+        entries = variables.items() if isinstance(variables, dict) else ()
+        return {name: entry for name, entry in entries if isinstance(entry, dict) and key in entry}
 
     def with_changes(self, changes: Mapping[str, Any], origin: str) -> "Source":
         """Return a copy in which each dotted key, such as `variables.R.mean`, has a new value.
@@ -50,8 +66,14 @@ class Source:
         try:
             yield
         except PlacedError as error:
-            key = f"{dotted(error.path)}: " if error.path else ""
-            raise InputError(f"{self.path}{self._place(error.path)}: {key}{error}") from None
+            raise InputError(f"{self._where(error.path)}{error}") from None
+
+    def _where(self, path: KeyPath) -> str:
+        for n in range(len(path), 0, -1):
+            if path[:n] in self.borrowed:
+                library, theirs = self.borrowed[path[:n]]
+                return library._where((*theirs, *path[n:]))
+        return f"{self.path}{self._place(path)}: " + (f"{dotted(path)}: " if path else "")
 
     def _place(self, path: KeyPath) -> str:
         if origin := self.origin(path):

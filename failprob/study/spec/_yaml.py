@@ -49,14 +49,14 @@ class Document:
     warnings: tuple[str, ...] = ()
 
 
-def read_yaml(path: Path) -> Document:
+def read_yaml(path: Path, kind: str = "study") -> Document:
     try:
         with path.open("rb") as stream:
             content = stream.read(MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(f"{path}: cannot read the study file: {error.strerror}.") from None
+        raise InputError(f"{path}: cannot read the {kind} file: {error.strerror}.") from None
     if len(content) > MAX_BYTES:
-        raise InputError(f"{path}: a study file may hold at most {MAX_BYTES:,} bytes.")
+        raise InputError(f"{path}: a {kind} file may hold at most {MAX_BYTES:,} bytes.")
     encoding = unicode_encoding(content)
     try:
         # A stray byte in a comment does no harm; in a value, the builder refuses it.
