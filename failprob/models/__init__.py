@@ -5,6 +5,7 @@ from failprob.models._command._build import command_job, copies_of, inside_run_f
 from failprob.models._command._messages import Messages
 from failprob.models._command._outputs import Found, JsonOutput, Output, Pick, RegexOutput, picked
 from failprob.models._command._process import STDERR, STDOUT
+from failprob.models._command._tables import TableOutput
 from failprob.models._command._template import STUDY_DIR, Template
 from failprob.models._command._text import decoded, shown_line
 from failprob.models._counted import NOT_A_MARGIN, CountedModel, Policy, describe_point

@@ -9,14 +9,15 @@ from numpy.typing import ArrayLike
 
 from failprob._errors import ModelError
 from failprob._typing import Array
-from failprob.models._chain import ALIVE, Chain, Values, any_value
+from failprob.models._chain import ALIVE, Chain, Formula, Values, any_value
 from failprob.models._formula._tree import Call, Node
 from failprob.models._log import RunLog, labels
 from failprob.models._readings import lone_reductions, unchecked_runs
-from failprob.models._runs._job import Job, Point
+from failprob.models._runs._job import Job, Point, ReadOutputs
 from failprob.models._runs._journal import encode
 from failprob.models._runs._runner import Runner
 from failprob.models._series import Ragged, padded
+from failprob.solvers import Places
 
 # Every named value of a block is in memory at once.
 _CELLS_A_BLOCK = 4_000_000
@@ -52,6 +53,7 @@ class Model:
             if job.waits and not job.inputs
         ]
         found += lone_reductions(self.chain, self._margins, self.runner.readings, self._series)
+        found += [f"The output '{x}': {text}." for x, text in self.runner.read_warnings.items()]
         if self.runner.first_failure:
             found += unchecked_runs(self.runner)
             found.append(f"The first failed run: {self.runner.first_failure}")
@@ -71,6 +73,33 @@ class Model:
     def _solve(self, job: Job, points: list[Point], X: Array) -> list[Point | None]:
         origins = [dict(zip(self.chain.variables, row, strict=True)) for row in X.tolist()]
         return self.runner.solve(job, points, origins)
+
+    def places(self, x: ArrayLike | None = None) -> dict[str, Places]:
+        """Return the place of each value of the series that were read from result tables.
+
+        `model.places(x)["s"][i]` is the label, such as "node 17", of value i of `s` in the run at
+        the point `x`, and `.ids[i]` is its number. The run is taken from the journal, or is made.
+        With no `x`, nothing is run: the places are those of the latest run, which hold for every
+        run unless the model makes a new mesh. A formula that works value by value, such as
+        `margin = R - s`, has the places of its series. Other outputs are left out.
+        """
+        found = dict(self.runner.places) if x is None else {}
+
+        def solve(job: Job, points: list[Point], X: Array) -> list[Point | None]:
+            runs = self._solve(job, points, X)
+            found.update(*(run.places for run in runs if isinstance(run, ReadOutputs)))
+            return runs
+
+        series = self._series
+        if x is not None:
+            values = self.chain.evaluate(np.asarray(x, dtype=float).reshape(1, -1), solve)
+            series = {name for name in self.chain.outputs if padded(values[name]).ndim == 2}
+        for step in self.chain.steps:
+            if isinstance(step, Formula) and step.name in series:
+                sources = {found[name] for name in step.inputs if name in found}
+                if len(sources) == 1:
+                    found[step.name] = sources.pop()
+        return found
 
     def stored_values(self) -> tuple[Array, Values]:
         """Return the points at which the journal has every solver step, and the values there."""

@@ -9,3 +9,6 @@ from failprob.solvers._numbers import (
     read_number,
     split_numbers,
 )
+from failprob.solvers._places import Places
+from failprob.solvers._result_file import FormatName, ResultFile
+from failprob.solvers._select import Query

@@ -17,6 +17,7 @@ from failprob._errors import InputError, ModelError
 from failprob.models._command._messages import Messages
 from failprob.models._command._outputs import Output
 from failprob.models._command._process import STDERR, STDOUT, run_program
+from failprob.models._command._tables import ResultFiles, TableOutput
 from failprob.models._command._template import STUDY_DIR, Template
 from failprob.models._runs._job import (
     Job,
@@ -126,11 +127,13 @@ class CommandJob(Job):
             ) from None
         _require_success(status, self.timeout)
         self.messages.check(folder)
-        values, readings = {}, {}
-        for name in self.outputs:
-            values[name], readings[name] = self._read(name, folder)
+        results = ResultFiles(folder, self.readers.values())
+        results.require_finished([folder / STDOUT, folder / STDERR])
         absent = tuple(file for file in self.messages.forbid if not (folder / file).is_file())
-        return ReadOutputs(values, readings, absent)
+        outputs = ReadOutputs({}, {}, absent)
+        for name in self.outputs:
+            self._read(name, folder, results, outputs)
+        return outputs
 
     def _fill(self, folder: Path, values: Point) -> None:
         # An old result among the copied files must not pass for this run's.
@@ -145,17 +148,25 @@ class CommandJob(Job):
         for name, template in self.templates.items():
             (folder / name).write_bytes(template.render_bytes(values))
 
-    def _read(self, name: str, folder: Path) -> tuple[float | list[float], Reading]:
+    def _read(self, name: str, folder: Path, results: ResultFiles, outputs: ReadOutputs) -> None:
         reader = self.readers[name]
         path = folder / (reader.file or STDOUT)
         if not path.is_file():
             raise ModelError(f"it wrote no {reader.file}")
         where = reader.file or "standard output"
         try:
-            found = reader.read(path.read_bytes())
+            if isinstance(reader, TableOutput):
+                found = results.read(reader)
+            else:
+                found = reader.read(path.read_bytes())
         except ModelError as error:
             raise ModelError(f"'{name}' cannot be read from {where}: {error}") from None
-        return one_run(name, found.value), Reading(where, found.line, found.text, found.matches)
+        outputs[name] = one_run(name, found.value)
+        outputs.readings[name] = Reading(where, found.line, found.text, found.matches)
+        if found.places is not None and isinstance(outputs[name], list):
+            outputs.places[name] = found.places
+        if found.warning:
+            outputs.warnings[name] = found.warning
 
 
 def _require_success(status: int | None, timeout: float | None) -> None:

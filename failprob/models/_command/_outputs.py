@@ -9,7 +9,7 @@ from failprob._errors import InputError, ModelError
 from failprob.models._command._capture import captured_number, span_of
 from failprob.models._command._missed import first_unreadable, require_none_missed
 from failprob.models._command._text import decoded, line_at, quoted
-from failprob.solvers import read_number
+from failprob.solvers import Places, read_number
 
 Pick = Literal["last", "first", "all"]
 
@@ -21,6 +21,8 @@ class Found(NamedTuple):
     line: int | None = None
     text: str = ""
     matches: int = 1
+    places: Places | None = None
+    warning: str = ""
 
 
 def parse_number(text: str) -> float:

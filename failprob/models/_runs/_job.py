@@ -17,6 +17,7 @@ from failprob import _platform
 from failprob._errors import InputError, ModelError
 from failprob.models._runs._killed import was_killed
 from failprob.models._runs._sources import Sources
+from failprob.solvers import Places
 
 Point = dict[str, Any]
 """The inputs or the outputs of one run, by name. Each is a number or a list of numbers."""
@@ -56,7 +57,11 @@ class Reading(NamedTuple):
 
 
 class ReadOutputs(Point):
-    """Outputs that were read from files. `absent` names files to check that were not written."""
+    """Outputs that were read from files. `absent` names files to check that were not written.
+
+    `places` labels the values of each series that came from a result table. `warnings` has, by
+    output, what a reader left out.
+    """
 
     def __init__(
         self, values: Point, readings: dict[str, Reading], absent: tuple[str, ...] = ()
@@ -64,6 +69,8 @@ class ReadOutputs(Point):
         super().__init__(values)
         self.readings = readings
         self.absent = absent
+        self.places: dict[str, Places] = {}
+        self.warnings: dict[str, str] = {}
 
 
 @dataclass(frozen=True)

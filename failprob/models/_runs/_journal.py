@@ -13,6 +13,7 @@ from typing import Any
 from failprob._errors import InputError
 from failprob.models._runs._database import Database, explained
 from failprob.models._runs._job import Outcome, Point, Reading, ReadOutputs
+from failprob.solvers import Places
 
 VERSION = 1
 _APPLICATION = 0x66707262  # "fprb"
@@ -57,6 +58,8 @@ FROM runs WHERE model = ? ORDER BY id
 _SELECT = (
     "SELECT id, model, inputs, status, outputs, error, attempts, timeout, readings FROM runs WHERE "
 )
+# Runs on the same mesh share a row. Release 0.1 ignores this table.
+_PLACES = "CREATE TABLE IF NOT EXISTS places (digest TEXT PRIMARY KEY, packed BLOB NOT NULL)"
 _ADOPTED = "adopted"
 _RESERVE_BYTES = 2**19
 # Waiting for the disk guards against a power cut. It is not worth it for a run that is quicker.
@@ -97,6 +100,8 @@ class Journal:
         self.path = path
         self.full: OSError | None = None
         """Set once a write has needed the space held in reserve. No new run should start."""
+        self._places: dict[str, Places] = {}
+        """The places that each output had last, which the next run most likely has too."""
         self._reserve = path.with_name(path.name + "-reserve")
         path.parent.mkdir(parents=True, exist_ok=True)
         self._file = Database(path)
@@ -127,6 +132,7 @@ class Journal:
         if not self._db.execute("SELECT 1 FROM sqlite_master").fetchall():
             self._db.executescript(_SCHEMA)
         self._add_readings()
+        self._db.execute(_PLACES)
 
     def _add_readings(self) -> None:
         """Release 0.1 wrote no such column, and ignores it, so the version stays the same."""
@@ -184,12 +190,40 @@ class Journal:
                     raise OSError(error.errno, error.strerror, str(self.path)) from None
 
     def find(self, model: str, inputs: str) -> Entry | None:
-        return _entry(self._read(_SELECT + "model = ? AND inputs = ?", model, inputs))
+        rows = self._read(_SELECT + "model = ? AND inputs = ?", model, inputs)
+        return self._entry(rows[0]) if rows else None
 
     def entries(self, model: str) -> list[Entry]:
         """Return every run of a model, whether it has finished or is only asked for."""
         rows = self._read(_SELECT + "model = ? ORDER BY id", model)
-        return [entry for row in rows if (entry := _entry([row]))]
+        return [self._entry(row) for row in rows]
+
+    def _entry(self, row: Sequence[Any]) -> Entry:
+        number, model, inputs, status, outputs, error, attempts, timeout, readings = row
+        values = json.loads(outputs or "null")
+        if values and readings:
+            values = ReadOutputs(values, {})
+            for name, reading in json.loads(readings).items():
+                if "warning" in reading:
+                    values.warnings[name] = reading.pop("warning")
+                if "places" in reading:
+                    values.places[name] = self._stored_places(name, reading.pop("places"))
+                values.readings[name] = Reading(**reading)
+        outcome = Outcome(values, error or "", attempts or 0)
+        return Entry(number, model, inputs, None if status == "asked" else outcome, timeout)
+
+    def _stored_places(self, name: str, digest: str) -> Places:
+        if name not in self._places or self._places[name].digest != digest:
+            rows = self._read("SELECT packed FROM places WHERE digest = ?", digest)
+            self._places[name] = Places(rows[0][0])
+        return self._places[name]
+
+    def _store_places(self, outputs: ReadOutputs) -> None:
+        for name, places in outputs.places.items():
+            if self._places.get(name) != places:
+                row = (places.digest, places.packed)
+                self._write("INSERT OR IGNORE INTO places VALUES (?, ?)", [row], sync=False)
+                self._places[name] = places
 
     def points(self, model: str) -> list[Point]:
         """Return the values of the study's variables that led to each finished run."""
@@ -199,6 +233,9 @@ class Journal:
     def store(self, runs: Sequence[Run]) -> None:
         """Store all of these runs, or none."""
         quick = all(0 < run.outcome.seconds < _WORTH_A_SYNC for run in runs)
+        for run in runs:
+            if isinstance(run.outcome.outputs, ReadOutputs):
+                self._store_places(run.outcome.outputs)
         self._write(_STORE, [_row(run) for run in runs], sync=not quick)
 
     def ask(self, model: str, points: dict[str, Point]) -> list[Entry]:
@@ -240,19 +277,13 @@ def _row(run: Run) -> tuple[Any, ...]:
     effort = (outcome.attempts, run.timeout, outcome.seconds)
     readings = None
     if isinstance(outcome.outputs, ReadOutputs):
-        readings = encode({name: x._asdict() for name, x in outcome.outputs.readings.items()})
+        read = {name: x._asdict() for name, x in outcome.outputs.readings.items()}
+        for name, places in outcome.outputs.places.items():
+            read[name]["places"] = places.digest
+        for name, warning in outcome.outputs.warnings.items():
+            read[name]["warning"] = warning
+        readings = encode(read)
     return (run.model, run.inputs, encode(run.point), *found, *effort, readings)
-
-
-def _entry(rows: list[Any]) -> Entry | None:
-    if not rows:
-        return None
-    number, model, inputs, status, outputs, error, attempts, timeout, readings = rows[0]
-    values = json.loads(outputs or "null")
-    if values and readings:
-        values = ReadOutputs(values, {k: Reading(**x) for k, x in json.loads(readings).items()})
-    outcome = Outcome(values, error or "", attempts or 0)
-    return Entry(number, model, inputs, None if status == "asked" else outcome, timeout)
 
 
 def _close(db: Database, reserve: Path) -> None:

@@ -17,6 +17,7 @@ from failprob.models._runs._journal import Journal, Run, encode
 from failprob.models._runs._killed import was_killed
 from failprob.models._runs._local import Processes, run_in_lanes
 from failprob.models._runs._worker import Parcel
+from failprob.solvers import Places
 
 
 def count_workers(asked: int | None, client: Any) -> int:
@@ -50,6 +51,9 @@ class Runner:
     first_failure: str | None = None
     readings: dict[str, Reading] = field(default_factory=dict)
     """Where each output was read, in the run in which it had the most matches."""
+    places: dict[str, Places] = field(default_factory=dict)
+    """The places of each field, in the run that was met last."""
+    read_warnings: dict[str, str] = field(default_factory=dict)
     absent: set[str] = field(default_factory=set)
     identities: dict[Job, Identity] = field(default_factory=dict)
     _parcels: dict[Job, Parcel] = field(default_factory=dict)
@@ -111,6 +115,8 @@ class Runner:
             self.first_failure = _failure(job, inputs, outcome)
         if isinstance(outcome.outputs, ReadOutputs):
             self.absent.update(outcome.outputs.absent)
+            self.places |= outcome.outputs.places
+            self.read_warnings = outcome.outputs.warnings | self.read_warnings
             for name, reading in outcome.outputs.readings.items():
                 if name not in self.readings or reading.matches > self.readings[name].matches:
                     self.readings[name] = reading

@@ -1,8 +1,9 @@
 """Build a `command` step from its keys."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from pathlib import Path
+from typing import Any, get_args
 
 from failprob._errors import InputError, ModelError
 from failprob.models import (
@@ -17,6 +18,7 @@ from failprob.models import (
     Output,
     Pick,
     RegexOutput,
+    TableOutput,
     Template,
     absolute,
     command_job,
@@ -26,7 +28,7 @@ from failprob.models import (
     picked,
     shown_line,
 )
-from failprob.solvers import is_cut_short
+from failprob.solvers import FormatName, Query, is_cut_short
 from failprob.study.spec._key_errors import at
 from failprob.study.spec._schema import CommandSpec, OutputSpec
 
@@ -125,11 +127,25 @@ def _template(path: Path, chain: Chain) -> Template:
     return template
 
 
+def _table_reader(spec: OutputSpec, file: str | None, keys: dict[str, Any]) -> Output:
+    if others := sorted(spec.model_fields_set & {"regex", "key", "column", "pick"}):
+        other = others[0].replace("key", "json")
+        raise InputError(f"'{other}' does not go with '{next(iter(keys), 'format')}'.")
+    if spec.format is None:
+        raise InputError(f"A result table needs a 'format': {', '.join(get_args(FormatName))}.")
+    if spec.table is None:
+        raise InputError("Give a 'table', such as stress. 'failprob inspect FILE' lists them.")
+    return TableOutput(file=file, format=spec.format, keys=keys)
+
+
 def _reader(spec: OutputSpec) -> Output:
     with at("file"):
         file = None if spec.file is None else inside_run_folder(spec.file)
     if sum(way is not None for way in (spec.regex, spec.key, spec.column)) > 1:
         raise InputError("Give only one of regex, json and column.")
+    keys = spec.model_dump(include={key.name for key in fields(Query)}, exclude_none=True)
+    if keys or spec.format:
+        return _table_reader(spec, file, keys)
     if spec.regex is not None:
         with at("regex"):
             return RegexOutput(file=file, regex=spec.regex, pick=spec.pick)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StrictFloat, StrictInt
 
 from failprob.models import Policy
+from failprob.solvers import FormatName
 
 MAX_RETRIES = 100
 MAX_JOBS = 4096
@@ -67,12 +68,36 @@ class PythonSpec(Keys):
     files: Names = []
 
 
+def _number_or(*words: str, whole: bool = True) -> BeforeValidator:
+    """Give one clear error, where a union would give one for each of its types."""
+
+    def check(value: Any) -> Any:
+        if isinstance(value, str):
+            value = value.lower().replace("centre", "center")
+        is_number = type(value) is int or (type(value) is float and not whole)
+        if value is None or value in words or (is_number and abs(value) < 1e18):
+            return value
+        choices = "".join(f" or '{word}'" for word in words)
+        raise ValueError(f"give a {'whole ' * whole}number{choices}")
+
+    return BeforeValidator(check)
+
+
 class OutputSpec(Keys):
     file: Text | None = None
     regex: str | None = None
     key: Argument | None = Field(None, alias="json")
     column: Annotated[int, Field(ge=1, strict=True)] | str | None = None
     pick: Literal["last", "first", "all"] = "last"
+    format: FormatName | None = None
+    table: Argument | None = None
+    case: Annotated[int | Literal["all"] | None, _number_or("all")] = None
+    time: Annotated[float | Literal["all"] | None, _number_or("all", whole=False)] = None
+    mode: Annotated[int | None, _number_or()] = None
+    id: Annotated[int | None, _number_or()] = None
+    point: Annotated[int | Literal["center", "all"] | None, _number_or("center", "all")] = None
+    layer: Annotated[int | None, _number_or()] = None
+    component: Argument | None = None
 
 
 def _by_file(value: Any) -> Any:

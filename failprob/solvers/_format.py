@@ -1,0 +1,78 @@
+"""What failprob needs to know of a solver, to read its results and to judge its job."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from failprob.solvers._listing import Listing
+from failprob.solvers._table import Table
+
+
+class Ending(NamedTuple):
+    """A file that has a line like `begins` must have, after the last of them, one like `ends`."""
+
+    begins: re.Pattern[str]
+    ends: re.Pattern[str]
+    words: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Marks:
+    """A solver's own signs of how a job ended. Patterns are matched from the start of a line."""
+
+    fatal: re.Pattern[str]
+    endings: Sequence[Ending]
+    siblings: Sequence[str]
+    """The job's other files, as patterns. {} stands for the result file's name with no suffix."""
+    is_quoted: Callable[[Listing, int], bool] = lambda listing, line: False
+    """Tells whether a line is the user's own text, such as a title, or is otherwise harmless."""
+
+    def failure(self, listing: Listing) -> str | None:
+        """Return the first fatal message, as words that follow the file's name."""
+        for line in listing.find(self.fatal):
+            if not self.is_quoted(listing, line):
+                more = next(filter(None, map(listing.shown, (line + 1, line + 2))), "")
+                then = f", followed by {more!r}" if re.search("[A-Za-z]{3}", more) else ""
+                return f"reports a failure, in {listing.quoted(line)}{then}"
+        return None
+
+    def missing_end(self, listing: Listing) -> str | None:
+        for begins, ends, words in self.endings:
+            if (begun := listing.find(begins)) and begun[-1] > max(listing.find(ends), default=-1):
+                return f"lacks {words}. It ends with {listing.quoted(listing.last_filled())}"
+        return None
+
+    def end(self, listing: Listing) -> int | None:
+        """Return the line that says that the job finished."""
+        for ending in self.endings:
+            if found := listing.find(ending.ends):
+                return found[-1]
+        return None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Format:
+    """`sign` matches a line that only this solver writes, and `names` its files' usual names."""
+
+    sign: re.Pattern[str]
+    names: Sequence[str]
+    tables: Callable[[Listing, Path], list[Table]]
+    marks: Marks
+    is_cut_off: Callable[[Listing, list[Table]], bool]
+    """Judges a result file by its last table, since some have no closing line."""
+
+
+def last_is_short(tables: Sequence[Table]) -> bool:
+    """Tell whether the last table has no rows, or fewer than it had at the time before."""
+    if not tables:
+        return False
+    last = tables[-1]
+    earlier = [
+        table
+        for table in tables[:-1]
+        if (table.name, table.group, table.case) == (last.name, last.group, last.case)
+        and (table.time, table.mode) != (last.time, last.mode)
+    ]
+    return len(last.rows.ids) < (len(earlier[-1].rows.ids) if earlier else 1)

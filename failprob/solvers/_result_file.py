@@ -1,0 +1,82 @@
+"""A solver's result file: its tables, and whether the job that wrote it finished."""
+
+import glob
+from collections.abc import Iterator, Sequence
+from fnmatch import fnmatch
+from functools import cached_property
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from failprob._errors import ModelError
+from failprob.solvers._format import Format
+from failprob.solvers._listing import Listing
+from failprob.solvers._select import Query, Selection, select
+from failprob.solvers._table import Table
+from failprob.solvers.calculix._results import CALCULIX
+
+FormatName = Literal["nastran", "abaqus", "ansys", "lsdyna", "calculix", "mesh"]
+
+_SOLVERS: dict[str, Format] = {"calculix": CALCULIX}
+
+
+class Verdict(NamedTuple):
+    """`finished` is None if no file of the job says how it ended."""
+
+    finished: bool | None
+    reason: str
+
+
+class ResultFile:
+    """The file is read once, and each table when it is first needed."""
+
+    def __init__(self, path: Path, format: str) -> None:
+        self.path = path
+        self.format = format
+
+    @cached_property
+    def listing(self) -> Listing:
+        return Listing(b"" if self.format == "mesh" else self.path.read_bytes())
+
+    @cached_property
+    def tables(self) -> list[Table]:
+        return _SOLVERS[self.format].tables(self.listing, self.path)
+
+    def select(self, query: Query) -> Selection:
+        return select(self.tables, query, self.listing.quoted)
+
+    def verdict(self, logs: Sequence[Path] = ()) -> Verdict:
+        """Judge the job by this file, by the job's other files beside it, and by `logs`."""
+        if self.format not in _SOLVERS:
+            return Verdict(None, "A mesh file does not say how its job ended")
+        marks = _SOLVERS[self.format].marks
+        missing, end = None, None
+        for name, listing in self._files(logs):
+            if failure := marks.failure(listing):
+                return Verdict(False, f"{name} {failure}")
+            if missing is None and (words := marks.missing_end(listing)):
+                missing = f"{name} {words}"
+            if end is None and (line := marks.end(listing)) is not None:
+                end = f"{name} has {listing.quoted(line)}"
+        if missing:
+            return Verdict(False, missing)
+        if self.path.is_file() and self._is_cut_off():
+            last = self.listing.quoted(max(self.listing.last_filled(), 0))
+            return Verdict(False, f"{self.path.name} is cut off. It ends with {last}")
+        return Verdict(True, end) if end else Verdict(None, "No file of the job says how it ended")
+
+    def _is_cut_off(self) -> bool:
+        try:
+            return _SOLVERS[self.format].is_cut_off(self.listing, self.tables)
+        except ModelError:
+            return False  # Whoever asks for that table gets the error.
+
+    def _files(self, logs: Sequence[Path]) -> Iterator[tuple[str, Listing]]:
+        if self.path.is_file():
+            yield self.path.name, self.listing
+        stem = glob.escape(self.path.stem).lower()
+        patterns = [name.format(stem) for name in _SOLVERS[self.format].marks.siblings]
+        beside = sorted(self.path.parent.iterdir()) if self.path.parent.is_dir() else []
+        siblings = [x for name in patterns for x in beside if fnmatch(x.name.lower(), name)]
+        for path in dict.fromkeys((*siblings, *logs)):
+            if path != self.path and path.is_file():
+                yield path.name, Listing(path.read_bytes())
