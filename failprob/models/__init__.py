@@ -2,6 +2,16 @@
 
 from failprob.models._chain import Chain, Formula, Step, Values, Vectorized, formula_value
 from failprob.models._command._build import command_job, copies_of, inside_run_folder
+from failprob.models._command._commands import Command
+from failprob.models._command._folder_reader import FolderReader
+from failprob.models._command._geometry import (
+    NODE_CARDS,
+    Deck,
+    Dimension,
+    Geometry,
+    require_same_includes,
+)
+from failprob.models._command._job import CommandJob
 from failprob.models._command._messages import Messages
 from failprob.models._command._outputs import Found, JsonOutput, Output, Pick, RegexOutput, picked
 from failprob.models._command._process import STDERR, STDOUT

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from failprob._errors import ModelError
 from failprob._typing import Array
 from failprob.models._chain import ALIVE, Chain, Formula, Values, any_value
+from failprob.models._command._job import CommandJob
 from failprob.models._formula._tree import Call, Node
 from failprob.models._log import RunLog, labels
 from failprob.models._readings import lone_reductions, unchecked_runs
@@ -50,7 +51,7 @@ class Model:
             f"{job.label} is given no input, so all of its runs are the same. Write a value as "
             "{{name}} in a template or an argument."
             for job in self.chain.jobs
-            if job.waits and not job.inputs
+            if isinstance(job, CommandJob) and not job.inputs
         ]
         found += lone_reductions(self.chain, self._margins, self.runner.readings, self._series)
         found += [f"The output '{x}': {text}." for x, text in self.runner.read_warnings.items()]

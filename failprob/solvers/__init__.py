@@ -1,5 +1,10 @@
 """What solvers print, and how to read it."""
 
+from failprob.solvers._decks import read_mesh
+from failprob.solvers._fixed_width import fitted
+from failprob.solvers._lines import UNKNOWN
+from failprob.solvers._mesh import Mesh
+from failprob.solvers._morph import MovingDeck, displacement, have_same_elements, resolution
 from failprob.solvers._numbers import (
     NO_VALUE,
     PRINTED,

@@ -34,7 +34,7 @@ def client(tmp_path_factory):
         yield client
 
 
-@pytest.mark.parametrize("kind", ["python", "command"])
+@pytest.mark.parametrize("kind", ["python", "command", "chain"])
 def test_workers_need_no_shared_disk(bench, client, kind):
     bench.write("parts/steel.py", "E = 7")
     bench.write("mesh.bin", b"3" * 300_000)
@@ -49,6 +49,12 @@ def test_workers_need_no_shared_disk(bench, client, kind):
     if kind == "command":
         source = "import physics; print(physics.f(float(open('deck').read())))"
         step = bench.script(source, templates={"deck": "deck.tmpl"})
+    if kind == "chain":
+        bench.write("read.py", "import physics\ndef y(folder): return physics.f(float(*open('x')))")
+        bench.write("copy_input.py", "open('x', 'w').write(input())")
+        second = {"command": [*bench.python, "copy_input.py"], "stdin": {"file": "stdout.1.log"}}
+        first = bench.script("print(x)")["command"]
+        step = {"commands": [first, second], "outputs": {"y": {"python": "read.py:y"}}}
     [job] = bench.chain(step | {"files": ["mesh.bin"]}).jobs
     parcel = Parcel.of(job, ())
     shutil.rmtree(bench.folder)

@@ -2,12 +2,16 @@
 
 import os
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path, PurePosixPath, PureWindowsPath
 
 from failprob import _platform
 from failprob._errors import InputError
-from failprob.models._command._job import CommandJob, find_program
+from failprob.models._command._commands import Command, find_program, logs_of
+from failprob.models._command._folder_reader import FolderReader
+from failprob.models._command._geometry import Geometry
+from failprob.models._command._job import CommandJob
 from failprob.models._command._messages import Messages
 from failprob.models._command._outputs import Output
 from failprob.models._command._process import STDERR, STDOUT
@@ -39,55 +43,82 @@ def copies_of(name: str, folder: Path) -> dict[str, Path]:
 
 
 def command_job(
-    command: Sequence[Template],
+    commands: Sequence[Command],
     folder: Path,
     *,
     templates: Mapping[str, Template],
+    geometry: Mapping[str, Geometry],
     copies: Mapping[str, Path],
+    outputs: Sequence[str],
     readers: Mapping[str, Output],
+    functions: Sequence[FolderReader],
     messages: Messages,
     timeout: float | None,
 ) -> CommandJob:
     """Return the job, with every file that it can be seen to depend on."""
-    if command[0].names().keys() - {STUDY_DIR}:
+    if any(command.arguments[0].names().keys() - {STUDY_DIR} for command in commands):
         raise InputError("The program's own name can hold no value but {{study_dir}}.")
-    texts = [_constant_text(argument, folder) for argument in command]
+    lines = [command.constant_arguments(folder) for command in commands]
     made = {*templates, *(reader.file for reader in readers.values()), STDOUT, STDERR}
     made |= messages.files
-    copied = _beside_study(texts[1:], folder, made) | dict(copies)
-    named = [*_absolute_paths(texts[1:]), *_included(templates, folder)]
-    program = None if Path(texts[0]).as_posix() in templates else find_program(texts[0], folder)
-    own = [program] if program and _is_shipped(texts[0], program, folder) else []
+    made.update(name for i in range(len(lines)) for name in logs_of(i + 1, len(lines)))
+    copied = _named_files(commands, folder, made, copies) | dict(copies)
+    texts = [*templates.values(), *(text for command in commands for text in command.other_texts)]
+    named = [*(path for line in lines for path in _absolute_paths(line[1:]))]
+    named += _included(texts, folder)
+    names = [line[0] for line in lines]
+    programs = [None if Path(n).as_posix() in templates else find_program(n, folder) for n in names]
+    own = [p for name, p in zip(names, programs, strict=True) if p and _is_shipped(name, p, folder)]
     scripts = [path for path in (*own, *copied.values(), *named) if is_script(path)]
-    code, data = scan([*scripts, *_run_as_module(texts, folder)], import_roots(folder))
+    scripts += [path for line in lines for path in _run_as_module(line, folder)]
+    code, data = scan(scripts, import_roots(folder))
     _copy_imports(copied, code, folder, made)
+    code += [path for reader in functions for path in reader.job.sources.fixed]
+    data += [path for reader in functions for path in reader.job.sources.watched.values()]
     # A script means its own run's deck and results, not those left from a trial by hand.
     data = [path for path in data if path.name not in made]
-    inputs = (name for text in (*command, *templates.values()) for name in text.names())
+    arguments = [argument for command in commands for argument in command.arguments]
+    inputs = [name for text in (*arguments, *texts) for name in text.names()]
+    inputs += [name for reader in functions for name in reader.job.inputs]
+    inputs += [dimension.name for moving in geometry.values() for dimension in moving.dimensions]
     return CommandJob(
-        label=_label(texts),
+        label=", then ".join(command.label(folder) for command in commands),
         inputs=tuple(name for name in dict.fromkeys(inputs) if name != STUDY_DIR),
-        outputs=tuple(readers),
+        outputs=tuple(outputs),
         sources=Sources.of(folder, [*own, *copied.values(), *code], [*named, *data]),
         timeout=timeout,
-        command=tuple(command),
+        commands=tuple(map(_with_digest, commands, programs)),
         templates=dict(templates),
+        geometry=dict(geometry),
         copies=copied,
         readers=dict(readers),
+        functions=tuple(functions),
         messages=messages,
-        program_digest=file_digest(program) if program and os.access(program, os.R_OK) else None,
     )
 
 
-def _constant_text(argument: Template, folder: Path) -> str:
-    """Return an argument if it is the same in every run, and otherwise nothing."""
-    varies = argument.names().keys() - {STUDY_DIR}
-    return "" if varies else argument.render({STUDY_DIR: str(folder)})
+def _with_digest(command: Command, program: Path | None) -> Command:
+    digest = file_digest(program) if program and os.access(program, os.R_OK) else None
+    return replace(command, program_digest=digest)
 
 
-def _label(texts: Sequence[str]) -> str:
-    scripts = [text for text in texts[1:] if text.endswith((".py", ".sh", ".m", ".jl", ".R"))]
-    return " ".join(Path(text).name for text in (texts[0], *scripts[:1]))
+def _named_files(
+    commands: Sequence[Command], folder: Path, made: set[str | None], listed: Mapping[str, Path]
+) -> dict[str, Path]:
+    """Return the study's files that the commands name, to be copied in."""
+    found: dict[str, Path] = {}
+    for number, command in enumerate(commands, 1):
+        texts = [*command.constant_arguments(folder)[1:], command.stdin_file or ""]
+        for name, path in _beside_study(texts, folder, made).items():
+            # A result left from a trial by hand would stand in for one that a run did not write.
+            if number > 1 and name not in {*found, *listed} and not is_script(path):
+                raise InputError(
+                    f"Command {number} names {name}, which lies beside the study. If it is an "
+                    "input, list it under 'files'. If an earlier command writes it, move this "
+                    "old one away."
+                )
+            found[name] = path
+    return found
 
 
 def _is_shipped(name: str, program: Path, folder: Path) -> bool:
@@ -124,9 +155,9 @@ def _beside_study(texts: Sequence[str], folder: Path, made: set[str | None]) -> 
     return found
 
 
-def _included(templates: Mapping[str, Template], folder: Path) -> list[Path]:
+def _included(templates: Iterable[Template], folder: Path) -> list[Path]:
     """Return the files that templates refer to as `{{study_dir}}/name`."""
-    texts = [text for template in templates.values() for text in _INCLUDED.findall(template.text)]
+    texts = [text for template in templates for text in _INCLUDED.findall(template.text)]
     # The name ends at the first space or runs to the end of the field.
     names = {name for text in texts for name in (text.strip(), *text.split()[:1])}
     return [absolute(name, folder) for name in sorted(names) if name.isprintable()]

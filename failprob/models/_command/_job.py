@@ -1,9 +1,8 @@
-"""One run of an external program, in a folder of its own."""
+"""One run of a step's external programs, in a folder of its own."""
 
 import errno
 import os
 import shutil
-import sys
 import tempfile
 import time
 import uuid
@@ -14,9 +13,12 @@ from typing import Any
 
 from failprob import _platform
 from failprob._errors import InputError, ModelError
+from failprob.models._command._commands import Command, find_program, gather_logs, logs_of
+from failprob.models._command._folder_reader import FolderReader
+from failprob.models._command._geometry import Geometry
 from failprob.models._command._messages import Messages
 from failprob.models._command._outputs import Output
-from failprob.models._command._process import STDERR, STDOUT, run_program
+from failprob.models._command._process import STDERR, STDOUT
 from failprob.models._command._tables import ResultFiles, TableOutput
 from failprob.models._command._template import STUDY_DIR, Template
 from failprob.models._runs._job import (
@@ -36,33 +38,32 @@ _ENOUGH_TO_START, _NEARLY_NONE = 2**18, 2**14
 _NO_SPACE = ("No space left on device", "Disk quota exceeded")
 
 
-def find_program(name: str, folder: Path) -> Path | None:
-    """Look for a path beside the study, and for a bare name on the PATH and then beside it."""
-    if not os.path.dirname(name) and (found := _platform.on_path(name)):
-        return absolute(found)
-    for beside in _platform.program_files(absolute(name, folder)):
-        if os.path.isfile(beside):
-            return beside
-    return Path(sys.executable) if name in ("python", "python3") else None
-
-
 @dataclass(eq=False, kw_only=True)
 class CommandJob(Job):
     """`templates` and `copies` are keyed by their name in the run's folder."""
 
-    command: tuple[Template, ...]
+    commands: tuple[Command, ...]
     templates: dict[str, Template]
     copies: dict[str, Path]
     readers: dict[str, Output]
-    program_digest: str | None
+    geometry: dict[str, Geometry] = field(default_factory=dict)
+    functions: tuple[FolderReader, ...] = ()
     messages: Messages = field(default_factory=Messages)
 
-    waits = True
+    def __post_init__(self) -> None:
+        # A reader is the user's Python, which needs a process to itself, as a Python step does.
+        self.waits = not self.functions
 
     def definition(self) -> Any:
+        first, *later = (command.definition() for command in self.commands)
+        optional = {
+            "then": later,
+            "readers": [reader.definition() for reader in self.functions],
+            "geometry": {name: moving.definition() for name, moving in self.geometry.items()},
+        }
         return {
-            "command": [argument.text for argument in self.command],
-            "program": self.program_digest,
+            **first,
+            **{key: value for key, value in optional.items() if value},
             "templates": {name: digest_of(asdict(deck)) for name, deck in self.templates.items()},
             "copies": sorted(self.copies),
             "outputs": {name: asdict(reader) for name, reader in self.readers.items()},
@@ -70,14 +71,18 @@ class CommandJob(Job):
         }
 
     def check_runnable(self) -> None:
-        self._program(Path())
+        for command in self.commands:
+            self._program(command, Path())
 
-    def _program(self, run_folder: Path) -> Path:
+    def _program(self, command: Command, run_folder: Path) -> Path:
         study_dir = self.sources.here(self.sources.folder)
-        name = self.command[0].render({STUDY_DIR: str(study_dir)})
+        name = command.arguments[0].render({STUDY_DIR: str(study_dir)})
         if (made := Path(name).as_posix()) in self.templates:
             return run_folder / made
         program = find_program(name, study_dir)
+        if program is None and name.startswith("./") and command is not self.commands[0]:
+            built = _platform.program_files(run_folder / made)  # by an earlier command
+            return next(filter(os.path.isfile, built), built[-1])
         if program is None:
             hint = " Give each argument as an item of its own." if " " in name else ""
             raise InputError(f"The program '{name}' is not on the PATH or beside the study.{hint}")
@@ -96,7 +101,7 @@ class CommandJob(Job):
         try:
             outputs = self._run_in(folder, point, settings)
         except ModelError as error:
-            log = _last_lines(folder)
+            log = _last_lines(folder, getattr(error, "logs", (STDOUT, STDERR)))
             _require_space(folder, _NEARLY_NONE, log)
             raise RunFailed(f"{error}.{log}", folder) from None
         except (InterruptedError, KeyboardInterrupt):
@@ -111,29 +116,37 @@ class CommandJob(Job):
     def _run_in(self, folder: Path, point: Point, settings: Settings) -> Point:
         values = {**point, STUDY_DIR: str(self.sources.here(self.sources.folder))}
         self._fill(folder, values)
-        program = self._program(folder)
-        if program.is_relative_to(folder):
-            with suppress(OSError):  # A Windows share has no such permissions.
-                program.chmod(0o755)
-        arguments = [str(program), *(argument.render(values) for argument in self.command[1:])]
-        try:
-            status = run_program(arguments, folder, self.timeout, settings.token, settings.unset)
-        except OSError as error:
-            if error.errno not in (errno.ENOEXEC, errno.ENOENT, errno.EACCES):
-                raise
-            raise InputError(
-                f"{program} cannot be started: {error.strerror}. A script needs a '#!' line that "
-                "names its interpreter, and Unix line ends; or put the interpreter first."
-            ) from None
-        _require_success(status, self.timeout)
+        self._run_commands(folder, values, settings)
         self.messages.check(folder)
         results = ResultFiles(folder, self.readers.values())
         results.require_finished([folder / STDOUT, folder / STDERR])
         absent = tuple(file for file in self.messages.forbid if not (folder / file).is_file())
         outputs = ReadOutputs({}, {}, absent)
-        for name in self.outputs:
+        for name in self.readers:
             self._read(name, folder, results, outputs)
+        for function in self.functions:
+            outputs.update(function.read(folder, point, self.sources, settings))
         return outputs
+
+    def _run_commands(self, folder: Path, values: Point, settings: Settings) -> None:
+        count, start = len(self.commands), time.monotonic()
+        for number, command in enumerate(self.commands, 1):
+            logs = logs_of(number, count)
+            left = self.timeout and max(0.0, self.timeout - (time.monotonic() - start))
+            try:
+                program = self._program(command, folder)
+                if not program.exists():
+                    raise ModelError(f"no earlier command has made {program.name}")
+                status = command.run(program, folder, values, settings, left, logs)
+                gather_logs(folder, logs)
+                _require_success(status, self.timeout)
+                if number < count:  # Otherwise the next command would get the blame.
+                    Messages(forbid=self.messages.forbid).check(folder)
+            except ModelError as error:
+                if count == 1:
+                    raise
+                which = f"command {number} of {count} ({command.label(self.sources.folder)})"
+                raise _CommandFailed(f"{error}, in {which}", logs) from None
 
     def _fill(self, folder: Path, values: Point) -> None:
         # An old result among the copied files must not pass for this run's.
@@ -146,14 +159,15 @@ class CommandJob(Job):
                 with suppress(OSError):
                     (folder / name).chmod(_platform.permissions(self.sources.here(source)))
         for name, template in self.templates.items():
-            (folder / name).write_bytes(template.render_bytes(values))
+            (folder / name).write_bytes(self.geometry.get(name, template).render_bytes(values))
 
     def _read(self, name: str, folder: Path, results: ResultFiles, outputs: ReadOutputs) -> None:
         reader = self.readers[name]
-        path = folder / (reader.file or STDOUT)
+        count = 1 if isinstance(reader, TableOutput) else len(self.commands)
+        path = folder / (reader.file or logs_of(count, count)[0])
         if not path.is_file():
             raise ModelError(f"it wrote no {reader.file}")
-        where = reader.file or "standard output"
+        where = reader.file or ("standard output" if count == 1 else path.name)
         try:
             if isinstance(reader, TableOutput):
                 found = results.read(reader)
@@ -167,6 +181,12 @@ class CommandJob(Job):
             outputs.places[name] = found.places
         if found.warning:
             outputs.warnings[name] = found.warning
+
+
+class _CommandFailed(ModelError):
+    def __init__(self, reason: str, logs: tuple[str, str]) -> None:
+        super().__init__(reason)
+        self.logs = logs
 
 
 def _require_success(status: int | None, timeout: float | None) -> None:
@@ -188,8 +208,8 @@ def _require_space(folder: Path, least: int, log: str = "") -> None:
         raise OSError(errno.ENOSPC, "The disk is full. The finished runs are stored", str(folder))
 
 
-def _last_lines(folder: Path) -> str:
-    for name in (STDERR, STDOUT):
+def _last_lines(folder: Path, logs: tuple[str, str]) -> str:
+    for name in reversed(logs):
         if not (folder / name).is_file():
             continue
         with (folder / name).open("rb") as stream:

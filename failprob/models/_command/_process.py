@@ -6,10 +6,11 @@ import subprocess
 import sys
 import threading
 import uuid
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from typing import IO
 
 from failprob import _platform
 from failprob.models._command import _reaper
@@ -34,18 +35,21 @@ def run_program(
     folder: Path,
     timeout: float | None,
     token: str,
-    unset: Collection[str] = (),
+    unset: Collection[str],
+    env: Mapping[str, str],
+    stdin: IO[bytes] | None,
+    logs: tuple[str, str],
 ) -> int | None:
     """Run a program in `folder`, with no shell. Return its status, or None after a timeout."""
     mark = uuid.uuid4().hex
-    with _lock, (folder / STDOUT).open("wb") as out, (folder / STDERR).open("wb") as err:
+    with _lock, (folder / logs[0]).open("wb") as out, (folder / logs[1]).open("wb") as err:
         _require_not_stopped(token)
         _start_reaper()
         process = subprocess.Popen(
             _platform.command_line(arguments, folder),
             cwd=folder,
-            env=environment(unset) | {_reaper.MARK: mark},
-            stdin=subprocess.DEVNULL,
+            env={**environment(unset), **env, _reaper.MARK: mark},
+            stdin=stdin or subprocess.DEVNULL,
             stdout=out,
             stderr=err,
             **_platform.detached(),

@@ -2,11 +2,12 @@
 
 import codecs
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from failprob._errors import InputError, ModelError
+from failprob.solvers import UNKNOWN, fitted
 
 STUDY_DIR = "study_dir"
 
@@ -14,6 +15,8 @@ STUDY_DIR = "study_dir"
 _FIELD = re.compile(r"\{\{[ \t]*([^\W\d][^{}\r\n]{0,200})\}\}")
 _NAME_AND_FORMAT = re.compile(r"(\w+)[ \t]*(?::(.*?))?[ \t]*")
 _WIDTH = re.compile(r"(?:.?[<>=^])?[-+ ]?z?#?0?(\d*)")
+_MASK_START = "\x02"
+_MASK = re.compile(f"{_MASK_START}{UNKNOWN.decode()}+")
 _MARKS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
 
 
@@ -72,6 +75,33 @@ class Template:
     def render_bytes(self, values: Mapping[str, Any]) -> bytes:
         return self.render(values).encode(self.encoding, "surrogateescape")
 
+    def masked(self) -> bytes:
+        """Return UTF-8 in which each value's field is as wide as it will be, so columns hold."""
+        if _MASK_START in self.text or UNKNOWN.decode() in self.text:
+            raise InputError("It is not text.")
+
+        def mask(match: re.Match[str]) -> str:
+            if not _is_value(match):
+                return match[0]
+            width = _WIDTH.match(match[1].partition(":")[2])
+            length = int(width[1][:3]) if width and width[1] else len(match[0])
+            return _MASK_START + UNKNOWN.decode() * max(length - 1, 1)
+
+        return _FIELD.sub(mask, self.text).encode("utf-8", "surrogateescape")
+
+    def masked_fields(self) -> tuple[str, ...]:
+        return tuple(match[0] for match in _FIELD.finditer(self.text) if _is_value(match))
+
+
+def unmasked(content: bytes, fields: Sequence[str]) -> str:
+    """Undo `Template.masked`."""
+    waiting = iter(fields)
+    return _MASK.sub(lambda _: next(waiting), content.decode("utf-8", "surrogateescape"))
+
+
+def _is_value(field: re.Match[str]) -> bool:
+    return field[1].strip() != STUDY_DIR
+
 
 def _is_format(spec: str) -> bool:
     try:
@@ -87,21 +117,9 @@ def _formatted(field: str, value: float, spec: str) -> str:
         if not float(value).is_integer():
             raise ModelError(f"{field} needs a whole number, not {value!r}")
         value = int(value)
-    text = _fitted(value, int(spec)) if spec.isdecimal() else format(value, spec)
+    text = fitted(value, int(spec)) if spec.isdecimal() else format(value, spec)
     width = _WIDTH.match(spec)
     # One character too many shifts every later field of a fixed-width card.
     if width and width[1] and len(text) > int(width[1]):
         raise ModelError(f"{text} is too wide for {field}")
     return text
-
-
-def _fitted(value: float, width: int) -> str:
-    """Return the closest text of `width` characters. A real number always has its point."""
-    if isinstance(value, int):
-        return str(value).rjust(width)
-    texts = [repr(value)] if "." in repr(value) else []
-    for digits in range(min(width, 17)):
-        mantissa, _, exponent = f"{value:#.{digits}e}".partition("e")
-        texts += [f"{value:#.{digits}f}", f"{mantissa}E{int(exponent or 0)}"]
-    fitting = [text for text in texts if len(text) <= width and (float(text) or not value)]
-    return min(fitting or [f"{value:.0e}"], key=lambda text: abs(float(text) - value)).rjust(width)

@@ -1,7 +1,8 @@
 """Build a `command` step from its keys."""
 
 import math
-from dataclasses import dataclass, fields
+import os
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -11,6 +12,8 @@ from failprob.models import (
     STDOUT,
     STUDY_DIR,
     Chain,
+    Command,
+    FolderReader,
     Found,
     Job,
     JsonOutput,
@@ -29,8 +32,9 @@ from failprob.models import (
     shown_line,
 )
 from failprob.solvers import FormatName, Query, is_cut_short
+from failprob.study.spec._geometry import build_geometry
 from failprob.study.spec._key_errors import at
-from failprob.study.spec._schema import CommandSpec, OutputSpec
+from failprob.study.spec._schema import CommandSpec, InputFileSpec, OutputSpec, ProgramSpec
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,12 +72,9 @@ class ColumnOutput(Output):
 
 
 def command_step(spec: CommandSpec, chain: Chain, folder: Path) -> Job:
-    command, templates, readers = [], {}, {}
+    templates, readers = {}, {}
     copies: dict[str, Path] = {}
-    for number, text in enumerate(spec.command):
-        with at("command", number):
-            command.append(Template(text))
-            chain.require(command[-1].names().keys() - {STUDY_DIR})
+    commands = _commands(spec, chain, folder)
     for name, source in spec.templates.items():
         with at("templates", name):
             templates[inside_run_folder(name)] = _template(absolute(source, folder), chain)
@@ -85,18 +86,87 @@ def command_step(spec: CommandSpec, chain: Chain, folder: Path) -> Job:
             copies |= found
     for name, output in spec.outputs.items():
         with at("outputs", name):
-            readers[name] = _reader(output)
+            if output.python is None:
+                readers[name] = _reader(output)
+    geometry = build_geometry(spec, templates, chain, folder)
+    functions = _functions(spec.outputs, chain, folder)
     messages = Messages(_texts(spec.require, "require"), _texts(spec.forbid, "forbid"))
-    with at("command"):
+    with at("commands" if spec.commands else "command"):
         return command_job(
-            command,
+            commands,
             folder,
             templates=templates,
+            geometry=geometry,
             copies=copies,
+            outputs=list(spec.outputs),
             readers=readers,
+            functions=functions,
             messages=messages,
             timeout=spec.timeout,
         )
+
+
+def _commands(spec: CommandSpec, chain: Chain, folder: Path) -> list[Command]:
+    files = set(spec.templates)
+    if not spec.commands:
+        return [_command(spec.command, spec, chain, folder, files)]
+    if spec.stdin is not None:
+        with at("stdin"):
+            raise InputError(
+                "Give it to the command that reads it, as in {command: [solver], stdin: ...}."
+            )
+    shared, commands = _environment(spec, chain), []
+    for number, entry in enumerate(spec.commands):
+        with at("commands", number):
+            command = _command(entry.command, entry, chain, folder, files)
+        commands.append(replace(command, env={**shared, **command.env}))
+    return commands
+
+
+def _command(
+    arguments: list[str], spec: ProgramSpec, chain: Chain, folder: Path, files: set[str]
+) -> Command:
+    command = Command(
+        tuple(_text(text, chain, "command", number) for number, text in enumerate(arguments)),
+        _environment(spec, chain),
+    )
+    with at("stdin"):
+        if isinstance(spec.stdin, InputFileSpec):
+            return replace(command, stdin_file=inside_run_folder(spec.stdin.file))
+        if spec.stdin and (spec.stdin in files or os.path.isfile(folder / spec.stdin)):
+            raise InputError(
+                f"This would send the text '{spec.stdin}'. For the file's content, write "
+                f'{{file: {spec.stdin}}}. For its name, write "{spec.stdin}\\n".'
+            )
+        return replace(command, stdin=_text(spec.stdin, chain) if spec.stdin else None)
+
+
+def _environment(spec: ProgramSpec, chain: Chain) -> dict[str, Template]:
+    return {name: _text(value, chain, "env", name) for name, value in spec.env.items()}
+
+
+def _text(text: str, chain: Chain, *key: str | int) -> Template:
+    template = Template(text)
+    with at(*key):
+        chain.require(template.names().keys() - {STUDY_DIR})
+    return template
+
+
+def _functions(outputs: dict[str, OutputSpec], chain: Chain, folder: Path) -> list[FolderReader]:
+    """Return the Python readers. One that gives several outputs is called once a run."""
+    names: dict[str, list[str]] = {}
+    for name, output in outputs.items():
+        if output.python is not None:
+            with at("outputs", name):
+                if output.model_fields_set != {"python"}:
+                    raise InputError("'python' takes no other key: the function gets the folder.")
+            names.setdefault(output.python, []).append(name)
+    functions = []
+    for target, own in names.items():
+        with at("outputs", own[0], "python"):
+            functions.append(FolderReader.of(target, folder, own, chain.names))
+            chain.require(functions[-1].job.inputs)
+    return functions
 
 
 def _texts(by_file: dict[str, list[str]], key: str) -> dict[str, list[str]]:

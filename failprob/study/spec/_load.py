@@ -16,6 +16,7 @@ from failprob._errors import InputError, suggest
 from failprob.inputs import Inputs, Marginal, marginal_from_spec, marginal_warning, pearson_matrix
 from failprob.models import Chain, names_in
 from failprob.study.methods import HOMES, Method, find_method
+from failprob.study.spec._geometry import geometry_warnings
 from failprob.study.spec._key_errors import PlacedError, at, dotted, validate
 from failprob.study.spec._library import LABELS, with_library, without_labels
 from failprob.study.spec._schema import DEFAULT_METHOD, StudyFile
@@ -108,6 +109,7 @@ def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
         _refuse_unused_constants(source, spec, used)
     notes = [f"analysis.{key} is left out: {method.name} has no use for it." for key in unused]
     warnings = [*source.warnings, *_variable_warnings(spec, inputs, None if responses else used)]
+    warnings += geometry_warnings(chain, inputs)
     for path, reason in unused_keys(spec, method):
         # A file may hold the keys of two methods, for --set or a sweep to choose between them.
         messages = notes if source.origin(("analysis", "method")) else warnings
@@ -204,11 +206,18 @@ def _marginal(entry: dict[str, Any]) -> Marginal:
 
 def _chain(spec: StudyFile, study_dir: Path) -> tuple[Chain, Path]:
     """Return the steps, and the working folder they expect: a solver's module may change it."""
-    calls_python = any(isinstance(step, dict) and "python" in step for step in spec.model)
+    calls_python = any(map(_calls_python, spec.model))
     with chdir(study_dir if calls_python and study_dir.is_dir() else Path.cwd()):
         names = list(spec.variables)
         chain = build_chain(spec.model, variables=names, constants=spec.constants, folder=study_dir)
         return chain, Path.cwd()
+
+
+def _calls_python(entry: Any, depth: int = 2) -> bool:
+    """Tell whether a step, or the reader of one of its outputs, is a Python function."""
+    if not isinstance(entry, dict) or depth < 0:
+        return False
+    return "python" in entry or any(_calls_python(inner, depth - 1) for inner in entry.values())
 
 
 def _question(spec: StudyFile, method: Method, chain: Chain) -> tuple[str, ...]:

@@ -29,6 +29,8 @@ def _as_text(value: Any) -> Any:
 def _argument_list(value: Any) -> Any:
     if isinstance(value, str):
         raise ValueError("give the program and each argument as a list, as in [ccx, -i, beam]")
+    if isinstance(value, list) and value and isinstance(value[0], list):
+        raise ValueError("list several commands under the key 'commands'")
     return value
 
 
@@ -84,6 +86,7 @@ def _number_or(*words: str, whole: bool = True) -> BeforeValidator:
 
 
 class OutputSpec(Keys):
+    python: Text | None = None
     file: Text | None = None
     regex: str | None = None
     key: Argument | None = Field(None, alias="json")
@@ -119,9 +122,65 @@ TextsByFile = Annotated[
 ]
 
 
-class CommandSpec(Keys):
-    command: Annotated[list[Argument], BeforeValidator(_argument_list), Field(min_length=1)]
+def _variable_name(value: Any) -> Any:
+    if not isinstance(value, str) or not value or "=" in value:
+        raise ValueError("give each variable and its value, as in {OMP_NUM_THREADS: 4}")
+    return value
+
+
+def _command_keys(value: Any) -> Any:
+    return value if isinstance(value, dict) else {"command": value}
+
+
+def _text_or_file(value: Any) -> Any:
+    return value if isinstance(value, dict) and "file" in value else _as_text(value)
+
+
+Arguments = Annotated[list[Argument], BeforeValidator(_argument_list), Field(min_length=1)]
+
+
+class InputFileSpec(Keys):
+    file: Text
+
+
+class ProgramSpec(Keys):
+    """What one command is given, besides its arguments."""
+
+    env: dict[Annotated[Text, BeforeValidator(_variable_name)], Argument] = {}
+    stdin: Annotated[Text | InputFileSpec | None, BeforeValidator(_text_or_file)] = None
+
+
+class OneCommandSpec(ProgramSpec):
+    command: Arguments
+
+
+class DimensionSpec(Keys):
+    """`deck` is the template `file` with the dimension at `changed` in place of `nominal`."""
+
+    nominal: float
+    changed: float
+    deck: Text
+    file: Text | None = None
+
+
+def _one_or_more(value: Any) -> Any:
+    if not isinstance(value, dict | list):
+        raise ValueError("write it as in {nominal: 10, changed: 11, deck: radius_11.inp}")
+    return value if isinstance(value, list) else [value]
+
+
+Dimensions = Annotated[list[DimensionSpec], BeforeValidator(_one_or_more), Field(min_length=1)]
+
+
+class CommandSpec(ProgramSpec):
+    """It has either `command` or `commands`."""
+
+    command: Arguments = []
+    commands: list[Annotated[OneCommandSpec, BeforeValidator(_command_keys)]] = Field(
+        [], min_length=1
+    )
     templates: dict[Text, Text] = {}
+    geometry: dict[str, Dimensions] = {}
     files: Names = []
     outputs: dict[str, OutputSpec] = Field(min_length=1)
     require: TextsByFile = {}

@@ -45,6 +45,8 @@ def _step(entry: Any, chain: Chain, folder: Path) -> Step:
     if not isinstance(entry, dict):
         raise InputError(wanted)
     kinds = [kind for kind in _KINDS if kind in entry]
+    if kinds == ["command", "commands"]:
+        raise InputError("Give either 'command' or 'commands'.")
     if len(kinds) == 1:
         return _KINDS[kinds[0]](entry, chain, folder)
     for key in entry if not kinds else ():
@@ -87,6 +89,7 @@ def _by_hand(entry: dict[str, Any], chain: Chain, folder: Path) -> Step:
 _KINDS: dict[str, Callable[[dict[str, Any], Chain, Path], Step]] = {
     "python": _python,
     "command": _command,
+    "commands": _command,
     "surrogate": surrogate_step,
     "by_hand": _by_hand,
 }
