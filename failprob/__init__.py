@@ -24,6 +24,8 @@ _HOMES = {
     "Uniform": "inputs",
     "Weibull": "inputs",
     "Truncated": "inputs",
+    "Discrete": "inputs",
+    "Intermittent": "inputs",
     "Inputs": "inputs",
     "Solver": "models",
     "central_composite": "inputs",

@@ -187,7 +187,7 @@ def _is_covered(marginal: Any, column: Array) -> bool:
     if isinstance(marginal, tuple):
         return True
     low, high = marginal.to_x(np.array([-1.0, 1.0]))
-    return bool(column.min() < high and column.max() > low)
+    return bool(column.min() <= high and column.max() >= low)
 
 
 def _as_numbers(y: NDArray[Any]) -> Array:

@@ -11,6 +11,7 @@ from failprob.inputs._designs import (
     min_distance,
     unit_points,
 )
+from failprob.inputs._discrete import Discrete, Intermittent
 from failprob.inputs._families import (
     Beta,
     Exponential,
@@ -28,11 +29,13 @@ from failprob.inputs._inputs import (
     Inputs,
     as_points,
     box_design,
+    central_point,
     decorrelate,
     finite_u,
     normal_scores,
     require_inputs,
 )
+from failprob.inputs._levels import Level, Levels, quadrature
 from failprob.inputs._marginal import Marginal, Truncated, ordered
 from failprob.inputs._nataf import pearson_matrix
 from failprob.inputs._slips import AS_CONSTANT, marginal_warning

@@ -9,7 +9,8 @@ from scipy import stats
 from failprob._checks import number, percentage
 from failprob._errors import InputError, suggest
 from failprob.inputs import _families
-from failprob.inputs._marginal import Marginal, SciPyMarginal, Truncated
+from failprob.inputs._discrete import Discrete, from_scipy, sometimes, truncated
+from failprob.inputs._marginal import Marginal, SciPyMarginal, Truncated, ordered
 from failprob.inputs._slips import AS_CONSTANT, distribution_hint, parameter_hint, value_slip
 
 FAMILIES: dict[str, type[_families.Family]] = {
@@ -39,15 +40,19 @@ class SpecError(InputError):
 def marginal_from_spec(spec: Mapping[str, Any]) -> Marginal:
     """Return the marginal of `{dist: NAME, parameter: value, ...}`.
 
-    NAME is a key of FAMILIES or `scipy.<name>`. `lower` and `upper` truncate a distribution that
-    has no bounds of its own, and `truncate: [lower, upper]` (either may be null) truncates any.
+    NAME is a key of FAMILIES, `discrete` or `scipy.<name>`. `lower` and `upper` truncate a
+    distribution that has no bounds of its own, and `truncate: [lower, upper]` (either may be null)
+    truncates any. With `present: p`, the variable is 0 but for that probability.
     """
     parameters = dict(spec)
+    if "present" in parameters:
+        probability = _presence(parameters.pop("present"))
+        return sometimes(marginal_from_spec(parameters), probability)
     if "dist" not in parameters:
         raise SpecError(f"the key 'dist' is missing. {suggest('', FAMILIES)}")
     name = str(parameters.pop("dist")).strip().lower()
     family = _family(name)
-    known = _scipy_names(family) if name.startswith(_SCIPY) else family._parameter_names()
+    known = _parameter_names(family)
     cut = {key: parameters.pop(key) for key in {"lower", "upper"} - set(known) if key in spec}
     if "truncate" in parameters:
         bounds = parameters.pop("truncate")
@@ -56,11 +61,40 @@ def marginal_from_spec(spec: Mapping[str, Any]) -> Marginal:
         cut = {"lower": bounds[0], "upper": bounds[1]}
     for key in parameters:
         if key not in known:
-            keys = tuple(dict.fromkeys((*known, "lower", "upper", "truncate")))
+            keys = tuple(dict.fromkeys((*known, "lower", "upper", "truncate", "present")))
             hint = parameter_hint(key, keys) or suggest(key, keys)
             raise SpecError(f"{name} has no parameter '{key}'. {hint}", key)
-    marginal = _frozen(family, parameters) if name.startswith(_SCIPY) else _named(name, parameters)
+    if family is Discrete:
+        return truncated(_listed(parameters), *_ends(cut))
+    if isinstance(family, stats.rv_discrete):
+        return from_scipy(_frozen(family, parameters), *_ends(cut))
+    in_scipy = name.startswith(_SCIPY)
+    marginal = SciPyMarginal(_frozen(family, parameters)) if in_scipy else _named(name, parameters)
     return Truncated(marginal, **cut) if cut else marginal
+
+
+def _share(value: Any) -> Any:
+    return value if percentage(value) is None else percentage(value)
+
+
+def _presence(given: Any) -> float:
+    share = _share(given)
+    if isinstance(share, bool) or not isinstance(share, int | float) or not 0 < share <= 1:
+        message = f"must be a probability above 0 and at most 1, as 0.02 or 2%, not {given!r:.60}."
+        raise SpecError(message, "present")
+    return share
+
+
+def _listed(given: dict[str, Any]) -> Discrete:
+    if "values" not in given:
+        raise SpecError("discrete needs values, as in values: [3, 4], probabilities: [0.2, 0.8].")
+    shares = given.get("probabilities")
+    return Discrete(given["values"], [*map(_share, shares)] if isinstance(shares, list) else shares)
+
+
+def _ends(cut: dict[str, Any]) -> tuple[float, float]:
+    ends = (("lower", -math.inf), ("upper", math.inf))
+    return ordered(*(end if cut.get(key) is None else number(key, cut[key]) for key, end in ends))
 
 
 def _named(name: str, given: dict[str, Any]) -> Marginal:
@@ -84,10 +118,12 @@ def _named(name: str, given: dict[str, Any]) -> Marginal:
 def _family(name: str) -> Any:
     if name in FAMILIES:
         return FAMILIES[name]
+    if name == "discrete":
+        return Discrete
     scipy_families = {
         _SCIPY + key: value
         for key, value in vars(stats).items()
-        if isinstance(value, stats.rv_continuous)
+        if isinstance(value, stats.rv_continuous | stats.rv_discrete)
     }
     if name in scipy_families:
         return scipy_families[name]
@@ -95,17 +131,25 @@ def _family(name: str) -> Any:
     hint = distribution_hint(name) or (
         suggest(_SCIPY + name.removeprefix(_SCIPY), scipy_families)
         if in_scipy
-        else suggest(name, FAMILIES)
+        else suggest(name, [*FAMILIES, "discrete"])
     )
     raise SpecError(f"unknown distribution '{name}'. {hint}", "dist")
 
 
-def _scipy_names(family: Any) -> tuple[str, ...]:
-    return (*(family.shapes or "").replace(",", " ").split(), "loc", "scale")
+def _parameter_names(family: Any) -> tuple[str, ...]:
+    if family is Discrete:
+        return ("values", "probabilities")
+    if isinstance(family, type):
+        return family._parameter_names()  # type: ignore[attr-defined]
+    return (*_shapes(family), "loc", *["scale"] * isinstance(family, stats.rv_continuous))
 
 
-def _frozen(family: Any, parameters: dict[str, Any]) -> Marginal:
-    missing = [name for name in _scipy_names(family)[:-2] if name not in parameters]
+def _shapes(family: Any) -> list[str]:
+    return (family.shapes or "").replace(",", " ").split()
+
+
+def _frozen(family: Any, parameters: dict[str, Any]) -> Any:
+    missing = [name for name in _shapes(family) if name not in parameters]
     if missing:
         raise SpecError(f"scipy.{family.name} needs {' and '.join(missing)}.")
-    return SciPyMarginal(family(**{key: number(key, value) for key, value in parameters.items()}))
+    return family(**{key: number(key, value) for key, value in parameters.items()})

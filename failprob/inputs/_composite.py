@@ -40,6 +40,10 @@ def central_composite(inputs: Inputs, *, half_width: float = 3.0, corners: bool 
     ((27, 5), (11, 5))
     """
     inputs = require_inputs(inputs)
+    inputs.levels.refuse(
+        "A central composite design needs continuous inputs",
+        "Use egra, or a Latin hypercube (in a study, design: box).",
+    )
     half_width = positive("half_width", half_width, MAX_HALF_WIDTH)
     d = len(inputs)
     parts = [np.zeros((1, d)), np.eye(d), -np.eye(d)]

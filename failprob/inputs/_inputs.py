@@ -15,7 +15,9 @@ from failprob._random import RandomState, as_generator
 from failprob._stored import Stored, bare
 from failprob._typing import Array
 from failprob.inputs._designs import unit_points
-from failprob.inputs._marginal import Marginal, as_marginal
+from failprob.inputs._discrete import Intermittent, any_marginal
+from failprob.inputs._levels import Levels
+from failprob.inputs._marginal import Marginal
 from failprob.inputs._nataf import normal_correlation, pearson_matrix
 
 
@@ -25,9 +27,9 @@ class Inputs(Stored, names=bare("factor")):
     Parameters
     ----------
     marginals : mapping of name to distribution
-        failprob's distributions, or continuous SciPy ones. Their order is the column order.
+        failprob's distributions, or SciPy's. Their order is the column order.
     correlation : list of (name, name, r), or a (d, d) matrix, optional
-        Between the variables themselves.
+        Between the variables themselves, which must be continuous.
 
     Attributes
     ----------
@@ -105,6 +107,11 @@ class Inputs(Stored, names=bare("factor")):
         """The lower factor L of `normal_correlation`: the normal scores are z = L u."""
         return self._factor
 
+    @property
+    def levels(self) -> Levels:
+        """The discrete inputs, for the methods."""
+        return Levels(self.marginals)
+
 
 def as_points(inputs: Inputs, X: Any) -> Array:
     """Return points as floats in the order of the inputs. A DataFrame is matched by name."""
@@ -146,7 +153,20 @@ def finite_u(inputs: Inputs, X: Array) -> Array:
 def box_design(inputs: Inputs, n: int, half_width: float, rng: np.random.Generator) -> Array:
     """Return a Latin hypercube that is uniform on u = +-half_width, in physical units."""
     # McFarland et al., section 4.2.
-    return inputs.to_x(half_width * (2 * unit_points(n, len(inputs), "lhs", rng) - 1))
+    unit = unit_points(n, len(inputs), "lhs", rng)
+    return inputs.levels.spread(inputs.to_x(half_width * (2 * unit - 1)), unit, half_width)
+
+
+def central_point(inputs: Inputs) -> Array:
+    """Return the means, with each discrete input at its nearest value.
+
+    A load that is more often absent is 0, and any other is at its median when present.
+    """
+    point = inputs.levels.nearest(inputs.mean[None])[0]
+    for j, load in enumerate(inputs.marginals.values()):
+        if isinstance(load, Intermittent):
+            point[j] = load.distribution.to_x(np.zeros(1))[0] if load.probability >= 0.5 else 0.0
+    return point
 
 
 def require_inputs(inputs: object) -> Inputs:
@@ -162,7 +182,7 @@ def _named(name: object, distribution: Any) -> Marginal:
     if not isinstance(name, str):
         raise InputError(f"An input's name must be text, not {name!r}.")
     try:
-        return as_marginal(distribution)
+        return any_marginal(distribution)
     except InputError as error:
         raise InputError(f"Input '{name}': {error}") from None
 

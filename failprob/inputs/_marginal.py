@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,10 +20,11 @@ _FAR_TAIL = 1e-9
 
 
 class Marginal(Stored, ABC):
-    """A continuous distribution with a `mean` and a `std`."""
+    """A distribution with a `mean` and a `std`."""
 
     mean: float
     std: float
+    discrete: ClassVar[bool] = False  # whether any single value has a probability of its own
 
     @abstractmethod
     def to_u(self, x: ArrayLike) -> Array:
@@ -52,7 +53,7 @@ def normal_quadrature(n: int) -> tuple[Array, Array]:
     return nodes[keep], weights[keep] / weights[keep].sum()
 
 
-def _u_from_tails(below: Array, above: Array) -> Array:
+def u_from_tails(below: Array, above: Array) -> Array:
     # Each side works from its own small probability: 1 - 1e-16 holds no digits.
     return np.where(below <= above, ndtri(below), -ndtri(above))
 
@@ -100,7 +101,7 @@ class SciPyMarginal(Marginal, part="scipy", names=bare("distribution frozen")):
     def to_u(self, x: ArrayLike) -> Array:
         x = np.asarray(x, dtype=float)
         with np.errstate(all="ignore"):
-            return _u_from_tails(self._distribution.cdf(x), self._above(x))
+            return u_from_tails(self._distribution.cdf(x), self._above(x))
 
     def to_x(self, u: ArrayLike) -> Array:
         u = np.asarray(u, dtype=float)
@@ -124,8 +125,8 @@ class SciPyMarginal(Marginal, part="scipy", names=bare("distribution frozen")):
 
 
 def as_marginal(distribution: Any) -> Marginal:
-    """Return a marginal as it is, and wrap a SciPy distribution."""
-    if isinstance(distribution, Marginal):
+    """Return a continuous marginal as it is, and wrap a continuous SciPy distribution."""
+    if isinstance(distribution, Marginal) and not distribution.discrete:
         return distribution
     if isinstance(distribution, stats.rv_continuous) and distribution.numargs == 0:
         distribution = distribution()
@@ -183,13 +184,13 @@ class Truncated(Marginal, names=bare("base lower upper low high kept")):
 
     def to_u(self, x: ArrayLike) -> Array:
         u = np.clip(self._base.to_u(x), self._low, self._high)
-        return _u_from_tails(_mass(self._low, u) / self._kept, _mass(u, self._high) / self._kept)
+        return u_from_tails(_mass(self._low, u) / self._kept, _mass(u, self._high) / self._kept)
 
     def to_x(self, u: ArrayLike) -> Array:
         u = np.asarray(u, dtype=float)
         below = ndtr(self._low) + self._kept * ndtr(u)
         above = ndtr(-self._high) + self._kept * ndtr(-u)
-        return np.clip(self._base.to_x(_u_from_tails(below, above)), self._lower, self._upper)
+        return np.clip(self._base.to_x(u_from_tails(below, above)), self._lower, self._upper)
 
     def logpdf(self, x: ArrayLike) -> Array:
         x = np.asarray(x, dtype=float)

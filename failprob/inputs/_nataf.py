@@ -93,6 +93,11 @@ def _solve_pair(marginals: Mapping[str, Marginal], a: str, b: str, r: float) -> 
     if isinstance(first, Normal) and isinstance(second, Normal):
         return r
     for name in (a, b):
+        if marginals[name].discrete:
+            raise InputError(
+                f"'{name}' is discrete, and only continuous inputs can be correlated. Let the "
+                f"other depend on it in the model, as in 'load = where({name} > 0, high, low)'."
+            )
         if not math.isfinite(marginals[name].std):
             raise InputError(f"'{name}' has no finite variance, so it has no Pearson correlation.")
     nodes, weights = normal_quadrature(64)

@@ -19,6 +19,8 @@ _DISTRIBUTIONS = {
     "frechet": "fréchet ev2 evii typeiilargest",
     "exponential": "exp expon shiftedexponential",
     "triangular": "triang triangle tri",
+    "discrete": "categorical list choice histogram pmf",
+    "scipy.binom": "binomial",
     "scipy.t": "student studentt",
     "scipy.genextreme": "gev",
 }
@@ -28,6 +30,8 @@ _PARAMETERS = {
     "cov": "cv cov vk coefficientofvariation",
     "lower": "min minimum low lo lb lowerbound left from a",
     "upper": "max maximum high hi ub upperbound right to b",
+    "probabilities": "p probs prob probability weights pk",
+    "present": "probability occurrence presence",
     "mode": "peak mostlikely c",
     "shape": "k m alpha modulus",
     "scale": "lambda eta theta",

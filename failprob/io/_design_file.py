@@ -108,6 +108,10 @@ def bounds_of(inputs: Inputs, half_width: float) -> Bounds:
     """Return each variable's values at u = -half_width and +half_width."""
     if not 0 < half_width <= 8:
         raise InputError(f"--half-width must be above 0 and at most 8, not {half_width}.")
+    inputs.levels.refuse(
+        "A design fills a range of each variable",
+        "For points at allowed values, use 'failprob ask' with the method egra or rsm_gp.",
+    )
     bounds = []
     for name, marginal in inputs.marginals.items():
         ends, farthest = marginal.to_x([-half_width, half_width]), marginal.to_x([-8.0, 8.0])

@@ -10,6 +10,9 @@ from failprob._typing import Array, Function
 
 Policy = Literal["stop", "fail", "skip"]
 
+# A model that is run more often than this is cheap, and memory matters more.
+_MOST_REMEMBERED = 200_000
+
 # True is above zero, so the usual "True means failed" would be counted as safe.
 NOT_A_MARGIN = (
     "The model returned True or False, but failure is a margin <= 0. Return the margin, or else "
@@ -27,10 +30,17 @@ class CountedModel:
 
     A NaN is an error unless `g.on_failure` is "fail" or "skip". Then it comes through and marks
     a failed run. g may return `(n, k)`: any responses with `vector`, or margins with `modes`.
+    With `repeats`, as discrete inputs need, g is not given a point twice, and it counts once.
     """
 
     def __init__(
-        self, g: Function, names: Sequence[str], *, vector: bool = False, modes: bool = False
+        self,
+        g: Function,
+        names: Sequence[str],
+        *,
+        vector: bool = False,
+        modes: bool = False,
+        repeats: bool = False,
     ) -> None:
         if not callable(g):
             raise InputError(f"The model must be a function of an (n, d) array, not {g!r}.")
@@ -41,11 +51,32 @@ class CountedModel:
         self.on_failure: str = getattr(g, "on_failure", "stop")
         self.n_evaluations = 0
         self.n_failed_runs = 0
+        self._known: dict[bytes, Array] | None = {} if repeats else None
 
     def __call__(self, X: Array) -> Array:
+        if self._known is None or not len(X):
+            return self._run(X)
+        X = np.ascontiguousarray(X, dtype=float)
+        rows = X.view(f"V{8 * X.shape[1]}").ravel()
+        distinct, first, source = np.unique(rows, return_index=True, return_inverse=True)
+        keys = distinct.tolist()
+        new = sorted(row for row, key in zip(first, keys, strict=True) if key not in self._known)
+        found = dict(zip(rows[new].tolist(), self._run(X[new]), strict=True)) if new else {}
+        y = np.array([found[key] if key in found else self._known[key] for key in keys])[source]
+        if len(self._known) < _MOST_REMEMBERED:
+            self._known |= found
+        self._failed(X, y)  # A search may have let this NaN through.
+        return y
+
+    def _run(self, X: Array) -> Array:
         # A copy, because a model that works in place would corrupt the method's own points.
         y = self._shaped(self._g(np.array(X, dtype=float)), len(X))
         self.n_evaluations += len(X)
+        self.n_failed_runs += self._failed(X, y)
+        return y
+
+    def _failed(self, X: Array, y: Array) -> int:
+        """Return the number of runs without a value, if the policy allows any."""
         failed = np.isnan(y) if y.ndim == 1 else np.isnan(y).any(axis=1)
         if failed.any() and self.on_failure == "stop":
             point = describe_point(self._names, X[np.argmax(failed)])
@@ -53,8 +84,7 @@ class CountedModel:
                 f"The model returned NaN at {point}. Fix the model, or choose a policy for "
                 "failed runs (on_failure)."
             )
-        self.n_failed_runs += int(failed.sum())
-        return y
+        return int(failed.sum())
 
     def _shaped(self, values: object, n: int) -> Array:
         if np.iscomplexobj(values):  # type: ignore[arg-type]

@@ -16,6 +16,8 @@ from failprob.reliability import Estimate, ReliabilityResult, failed_runs_note, 
 
 _FEW_LEVELS = 5
 _MOSTLY_UNVISITED = 0.25
+# A margin under this share of the usual one is a tie. They may make up this share of Pf.
+_TIE, _MOST_TIED = 1e-4, 0.02
 
 
 class Assessment:
@@ -78,6 +80,7 @@ class Assessment:
             *self.problems,
             *self._unvisited(last),
             *self._few_levels(),
+            *self._ties(last),
         ]
         result = replace(
             self._sampled,
@@ -108,7 +111,7 @@ class Assessment:
             return self._error.margin(inputs.to_x(U))
 
         U, sample = finite_u(inputs, self._X), self._error.sample(inputs, self._rng, worst=False)
-        region = CrashRegion(U[crashed], U[~crashed], margin, self._rng)
+        region = CrashRegion(U[crashed], U[~crashed], margin, self._rng, snap=inputs.levels.snap)
         failures = sample.only(margin(sample.U) <= 0)
         pf, interval = region.apply(policy, estimate.pf, estimate.pf_interval or (0, 0), failures)
         return replace(estimate, pf=pf, pf_interval=estimate.pf_interval and interval)
@@ -143,10 +146,27 @@ class Assessment:
         U = self._inputs.to_u(self._X).round(6)
         if not self._covered or any(len(np.unique(u)) > _FEW_LEVELS for u in U.T):
             return []
+        if self._inputs.levels.finite:  # There is nothing between the values.
+            return []
         return [
             f"The runs take at most {_FEW_LEVELS} values of each input, so a surface can fit them "
             "all and be wrong between them, which the interval cannot show. Spend some runs on "
             "n_check, or use a Latin hypercube."
+        ]
+
+    def _ties(self, estimate: Estimate) -> list[str]:
+        """Discrete inputs can put much probability where a surface is zero but for rounding."""
+        if not self._inputs.levels:
+            return []
+        margin = self._error.margin
+        near = _TIE * float(np.median(np.abs(margin(self._X))))
+        sample = ErrorModel(lambda X: margin(X) - near).sample(self._inputs, self._rng, worst=False)
+        tied = sample.probability(np.abs(margin(self._inputs.to_x(sample.U))) <= near)
+        if tied <= _MOST_TIED * estimate.pf:
+            return []
+        return [
+            f"The surrogate's margin is almost exactly zero with a probability of {tied:.2g}, and "
+            "it cannot tell on which side that lies. Use EGRA, which runs such points."
         ]
 
     def _left_out(self) -> list[str]:
@@ -165,6 +185,8 @@ def _likeliest_tail(X: Array, inputs: Inputs) -> tuple[float, str]:
     extremes = np.column_stack([X.min(axis=0), X.max(axis=0)])
     scores = [m.to_u(ends) for m, ends in zip(inputs.marginals.values(), extremes, strict=True)]
     tails = np.nan_to_num(ndtr(np.array(scores) * [1, -1]))
+    if levels := inputs.levels:
+        tails[levels.columns] = levels.beyond(X)
     j, side = np.unravel_index(tails.argmax(), tails.shape)
     place = f"{inputs.names[j]} {('below', 'above')[side]} {extremes[j, side]:.4g}"
     return float(tails[j, side]), place

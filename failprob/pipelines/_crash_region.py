@@ -16,11 +16,12 @@ from failprob.sampling import Z95, RegionTracker, WeightedSample
 class _NearestRun:
     """A margin that is negative where the nearest run crashed, and unsure between the two kinds."""
 
-    def __init__(self, crashed: Array, sound: Array) -> None:
+    def __init__(self, crashed: Array, sound: Array, snap: Callable[[Array], Array]) -> None:
+        self._snap = snap
         self._runs, self._n_crashed = np.vstack([crashed, sound]), len(crashed)
 
     def predict(self, U: Array) -> tuple[Array, Array]:
-        to_crash, to_sound = np.empty((2, len(U)))
+        U, (to_crash, to_sound) = self._snap(U), np.empty((2, len(U)))
 
         def work(rows: slice) -> None:
             distances = cdist(U[rows], self._runs)
@@ -31,14 +32,15 @@ class _NearestRun:
         return to_crash - to_sound, 0.5 * np.minimum(to_crash, to_sound)
 
     def covariance(self, U: Array) -> Array:
-        return nearness(U, self._runs)
+        return nearness(self._snap(U), self._runs)
 
 
 class CrashRegion:
     """The points whose nearest run gave no value. All points are in standard normal space.
 
     `margin` is the surrogate's. The region's safe part has a sample of its own; its failing part,
-    which may be far less likely, is measured on a sample of the failures.
+    which may be far less likely, is measured on a sample of the failures. `snap` moves a point to
+    the place that a run at the same discrete values would have.
     """
 
     def __init__(
@@ -48,8 +50,10 @@ class CrashRegion:
         margin: Callable[[Array], Array],
         rng: np.random.Generator,
         earlier: "CrashRegion | None" = None,
+        *,
+        snap: Callable[[Array], Array] = np.asarray,
     ) -> None:
-        self.posterior = SystemPosterior([_NearestRun(crashed, sound)], np.ones(1), ((0,),))
+        self.posterior = SystemPosterior([_NearestRun(crashed, sound, snap)], np.ones(1), ((0,),))
         self._n_crashed: int = len(crashed)
         self._tracker: RegionTracker = (
             earlier._tracker if earlier else RegionTracker(sound.shape[1])
@@ -80,6 +84,9 @@ class CrashRegion:
         inside, at_most = (failures.probability(score <= z) / total for z in (0, Z95))
         safe = self._safe
         counted = pf_under_policy(policy, pf * (1 - inside), pf * inside + safe.pf)
-        low, high = interval[0] * (1 - at_most), interval[1] + safe.probability(safe.score <= Z95)
+        # Between discrete levels the edge can be exact, which leaves the error of the sampling.
+        sampling = Z95 * float(np.linalg.norm(safe.failures.weights))
+        widest = max(safe.probability(safe.score <= Z95), safe.pf + sampling)
+        low, high = interval[0] * (1 - at_most), interval[1] + widest
         # Some runs gave a value, though their region may be too small for the sample to see.
         return float(np.nan_to_num(counted, nan=pf)), (float(low), min(high, 1.0))

@@ -25,7 +25,7 @@ from failprob.pipelines._surrogate import (
     seeded_clone,
     steps_of,
 )
-from failprob.reliability import METHODS, run_method
+from failprob.reliability import METHODS, require_smooth, run_method
 
 _SAMPLES = 100_000
 
@@ -135,7 +135,7 @@ class FailureProbability(Stored, MetaEstimatorMixin, BaseEstimator, names=bare("
         assessment.notes += [*coding.notes, *notes, *self._screening_notes()]
         assessment.sample(lambda g: run_method(self.method, g, inputs, **self._sampling(rng)))
         if self.n_check and self.g is not None:
-            assessment.check(coding.verdicts(self.g, inputs.names), int(self.n_check))
+            assessment.check(coding.verdicts(self.g, inputs), int(self.n_check))
         self.result_ = assessment.result(policy)
         return self
 
@@ -229,6 +229,7 @@ def check_options(model: FailureProbability) -> None:
     if not usable or isinstance(model.surrogate, type):
         raise InputError(f"surrogate must be an estimator, not {model.surrogate!r:.60}.")
     one_of("method", model.method, METHODS)
+    require_smooth(model.method, model.inputs)
     if model.n_samples is not None:
         whole_number("n_samples", model.n_samples)
     if model.target_cov is not None:

@@ -1,7 +1,7 @@
 """Read runs and surrogates of every kind as margins, where failure is <= 0."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -13,6 +13,7 @@ from failprob._errors import FailprobWarning, InputError, ModelError
 from failprob._stored import Stored
 from failprob._typing import Array, Function
 from failprob.estimators import LimitStateClassifier, require_both_sides, two_classes
+from failprob.inputs import Inputs
 from failprob.models import CountedModel
 from failprob.pipelines._surrogate import as_fitted
 
@@ -88,7 +89,7 @@ class Coding(Stored, part="coding", names={"problems": "doubts"}):
             require_both_sides(self.failed(y))
         return self.failed(y) if self.kind == "margins" else y
 
-    def verdicts(self, g: Function, names: Sequence[str]) -> Callable[[Array], Array]:
+    def verdicts(self, g: Function, inputs: Inputs) -> Callable[[Array], Array]:
         """Return the true model as 1 for a failure, 0 for none and NaN for no value."""
 
         def as_margins(X: Array) -> Array:
@@ -101,7 +102,8 @@ class Coding(Stored, part="coding", names={"problems": "doubts"}):
             return values  # Margins, although its earlier runs were given as labels.
 
         as_margins.on_failure = getattr(g, "on_failure", "stop")  # type: ignore[attr-defined]
-        model = CountedModel(as_margins if self.kind == "labels" else g, names)
+        margins = as_margins if self.kind == "labels" else g
+        model = CountedModel(margins, inputs.names, repeats=inputs.levels.all_inputs)
         return lambda X: np.heaviside(self.threshold - model(X), 1.0)
 
 

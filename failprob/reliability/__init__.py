@@ -3,6 +3,7 @@
 from failprob.reliability._amv import amv
 from failprob.reliability._form import form
 from failprob.reliability._importance import importance
+from failprob.reliability._limit_state import require_smooth
 from failprob.reliability._monte_carlo import lhs, monte_carlo
 from failprob.reliability._registry import METHODS, run_method
 from failprob.reliability._result import Callback, Estimate, ReliabilityResult, unless_too_wide

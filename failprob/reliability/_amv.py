@@ -11,7 +11,7 @@ from failprob._typing import Array, Function
 from failprob.inputs import Inputs
 from failprob.reliability._design_point import DesignPointSearch, Stalled
 from failprob.reliability._first_order import first_order_result
-from failprob.reliability._limit_state import LimitState
+from failprob.reliability._limit_state import LimitState, require_smooth
 from failprob.reliability._result import Callback, ReliabilityResult
 
 _LONGEST_MOVE = 4.0
@@ -50,6 +50,7 @@ def amv(
     >>> round(amv(lambda X: X[:, 0] / X[:, 1] - 1, inputs).beta, 3)
     3.192
     """
+    require_smooth("amv", inputs)
     limit_state = LimitState(g, inputs, max_evaluations)
     step, tolerance = fraction("step", step), fraction("tolerance", tolerance)
     search = DesignPointSearch(limit_state, step, callback)

@@ -9,7 +9,7 @@ from failprob._typing import Array, Function
 from failprob.inputs import Inputs
 from failprob.reliability._design_point import DesignPointSearch, Stalled
 from failprob.reliability._first_order import first_order_result
-from failprob.reliability._limit_state import LimitState
+from failprob.reliability._limit_state import LimitState, require_smooth
 from failprob.reliability._result import Callback, ReliabilityResult
 
 _LONGEST_MOVE = 6.0
@@ -57,6 +57,7 @@ def form(
     >>> round(result.beta, 3), round(result.design_point["R"], 3), round(result.importance["R"], 3)
     (3.0, 3.08, 0.64)
     """
+    require_smooth("form", inputs)
     limit_state = LimitState(g, inputs, max_evaluations)
     search = DesignPointSearch(limit_state, fraction("step", step), callback)
     tolerance = fraction("tolerance", tolerance)

@@ -10,12 +10,21 @@ from failprob.models import CountedModel
 from failprob.sampling import StandardMargin
 
 
+def require_smooth(method: str, inputs: Inputs) -> None:
+    """Refuse discrete inputs, if the method follows the margin's slope."""
+    if method in ("form", "amv"):
+        require_inputs(inputs).levels.refuse(
+            f"'{method}' needs the margin's slope in every input",
+            "Use 'egra', or 'importance' for a cheap model.",
+        )
+
+
 class LimitState(StandardMargin):
     """The model's margins at `(n, d)` standard normal points. NaN marks a failed run."""
 
     def __init__(self, g: Function, inputs: Inputs, max_evaluations: int | None) -> None:
         self.inputs = require_inputs(inputs)
-        self.model = CountedModel(g, self.inputs.names)
+        self.model = CountedModel(g, self.inputs.names, repeats=self.inputs.levels.all_inputs)
         super().__init__(lambda U: self.model(self.inputs.to_x(U)), len(self.inputs))
         self.first_crash = ""
         if max_evaluations is not None:

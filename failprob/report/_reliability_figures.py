@@ -1,6 +1,7 @@
 """The figures of a failure probability."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 import plotly.graph_objects as go
@@ -101,11 +102,15 @@ def limit_state_figure(
         ends = np.concatenate([column, marginal.to_x([-4.0, 4.0])])
         axes.append(np.linspace(ends.min(), ends.max(), _GRID))
     for k, (name, margin) in enumerate(margins.items()):
-        _add_boundary(figure, axes, margin, name, dashed=k > 0)
+        # A margin has no meaning between the values of a discrete input.
+        _add_boundary(figure, axes, partial(_at_levels, margin, inputs), name, dashed=k > 0)
     angle = np.linspace(0, 2 * np.pi, 120)
     ring = inputs.to_x(_RADIUS_99 * np.column_stack([np.cos(angle), np.sin(angle)]))
     line = {"color": GREY, "dash": "dot", "width": 1}
-    figure.add_scatter(x=ring[:, 0], y=ring[:, 1], name="99 % of inputs", mode="lines", line=line)
+    if not inputs.levels:
+        figure.add_scatter(
+            x=ring[:, 0], y=ring[:, 1], name="99 % of inputs", mode="lines", line=line
+        )
     _add_runs(figure, X, y)
     if design_point:
         a, b = ([design_point[name]] for name in inputs.names)
@@ -116,6 +121,10 @@ def limit_state_figure(
         for name, axis in zip(inputs.names, axes, strict=True)
     )
     return figure.update_layout(xaxis=across, yaxis=up)
+
+
+def _at_levels(margin: Callable[[Array], Array], inputs: Inputs, X: Array) -> Array:
+    return margin(inputs.levels.nearest(X))
 
 
 def _padded(axis: Array) -> list[float]:

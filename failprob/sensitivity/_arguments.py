@@ -77,8 +77,13 @@ def count(name: str, value: object, least: int, width: int = 1) -> int:
 
 
 def checked_inputs(inputs: object, method: str) -> Inputs:
-    """Return the inputs, and refuse correlated ones if the method needs independence."""
+    """Return the inputs, and refuse correlated or discrete ones if the method cannot take them."""
     inputs = require_inputs(inputs)
+    if method in ("fast", "kernel"):
+        inputs.levels.refuse(
+            f"'{method}' needs a response that is smooth in every input",
+            "Use 'sobol' or 'shapley', or 'gp_sobol' for an expensive model.",
+        )
     if method in ("sobol", "fast", "gp_sobol") and not inputs.independent:
         raise InputError(
             f"'{method}' needs independent inputs, and these are correlated. "

@@ -8,7 +8,7 @@ import numpy as np
 from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
-from failprob.inputs import Inputs, require_inputs
+from failprob.inputs import Inputs, central_point, require_inputs
 from failprob.sampling import StandardMargin, failure_density, resample, walk
 from failprob.sensitivity._arguments import count, others
 from failprob.sensitivity._conditional_sampling import Copula, mean_of
@@ -60,7 +60,7 @@ def failure_importance(
     n = count("n_samples", n_samples, 100 * _N_REPLICATES, len(inputs))
     rng = as_generator(random_state)
     model = counted(_margins(surrogate, inputs), inputs.names)
-    shape = model(inputs.mean[None]).shape
+    shape = model(central_point(inputs)[None]).shape
     found = [
         _analyse(lambda X, k=k: model(X).reshape(len(X), -1)[:, k], inputs, n, rng)  # type: ignore[misc]
         for k in range(int(np.prod(shape)))
@@ -123,7 +123,8 @@ def _analyse(g: Function, inputs: Inputs, n: int, rng: np.random.Generator) -> B
         fresh = copula.scores(rng.standard_normal(Z.shape))
         kept = [(i,) for i in range(d)] + [others((i,), d) for i in range(d)]
         still = np.array([np.mean(margin(copula.mix(Z, fresh, u)) <= 0) for u in kept])
-        estimates.append([(still[:d] - p) / (1 - p), (1 - still[d:]) / (1 - p), _shares(margin, Z)])
+        shares = _moment_shares(Z) if inputs.levels else _shares(margin, Z)
+        estimates.append([(still[:d] - p) / (1 - p), (1 - still[d:]) / (1 - p), shares])
         probabilities.append(p)
     # Each estimate counts by the probability that it found, which makes a ratio estimate.
     weights = (np.array(probabilities) / np.mean(probabilities))[:, None, None, None]
@@ -141,6 +142,10 @@ def _shares(margin: Callable[[Array], Array], Z: Array) -> Array:
     if sloped.mean() > 0.5:
         squares = (changes[sloped] / np.abs(changes[sloped]).max(axis=1, keepdims=True)) ** 2
         return np.mean(squares / squares.sum(axis=1, keepdims=True), axis=0)
-    # A margin made of steps has no normal. For a plane, this moment gives the same shares.
+    return _moment_shares(Z)
+
+
+def _moment_shares(Z: Array) -> Array:
+    """A margin with steps has no normal. For a plane, this moment gives the same shares."""
     excess = np.abs(np.mean(Z**2, axis=0) - 1)
     return excess / excess.sum()

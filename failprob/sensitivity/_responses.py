@@ -16,14 +16,14 @@ class Predictor(Protocol):
     def predict(self, X: Any, /) -> Any: ...
 
 
-def counted(model: Any, names: Sequence[str]) -> CountedModel:
+def counted(model: Any, names: Sequence[str], *, repeats: bool = False) -> CountedModel:
     """Wrap a function, a saved surrogate, a fitted regressor, or the `predict` of either."""
     function = model if callable(model) else getattr(model, "predict", model)
     is_predict = getattr(function, "__name__", None) == "predict"
     owner = getattr(model, "__self__", model)
     own = input_names(owner) if is_predict else None
     if own is None:
-        return CountedModel(function, names, vector=True)
+        return CountedModel(function, names, vector=True, repeats=repeats)
     import pandas as pd
 
     order = columns_for(own, names)
@@ -31,7 +31,7 @@ def counted(model: Any, names: Sequence[str]) -> CountedModel:
     def predict(X: Array) -> Any:
         return function(pd.DataFrame(X[:, order], columns=own))
 
-    return CountedModel(predict, names, vector=True)
+    return CountedModel(predict, names, vector=True, repeats=repeats)
 
 
 def input_names(model: Any) -> list[str] | None:

@@ -50,7 +50,7 @@ def shapley(
     Z, order = _design(copula, n, as_generator(random_state))
     # With few inputs, the orderings revisit points. Each is run once.
     points, source = np.unique(Z.reshape(-1, d), axis=0, return_inverse=True)
-    model = counted(g, inputs.names)
+    model = counted(g, inputs.names, repeats=bool(inputs.levels))
     y = evaluate(model, inputs.names, copula.to_x(points))[source.ravel()]
     keep, notes = complete_blocks(y, 3 * d + 1, MIN_BLOCKS)
     responses = Responses.of(y[keep])

@@ -67,7 +67,7 @@ def sobol(
     n, block = rule.checked(n_samples), rule.runs_each
     rng = as_generator(random_state)
     X = pick_freeze_design(inputs, n, method=sampling, rng=rng, subsets=list(subsets.values()))
-    model = counted(g, inputs.names)
+    model = counted(g, inputs.names, repeats=bool(inputs.levels))
     y = evaluate(model, inputs.names, X)
     keep, notes = complete_blocks(y, block, MIN_BLOCKS)
     responses = Responses.of(y[keep])

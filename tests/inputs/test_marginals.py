@@ -145,6 +145,11 @@ BINOMIAL = [stats.Binomial(n=4, p=0.5)] if hasattr(stats, "Binomial") else []  #
 
 
 @pytest.mark.parametrize("distribution", [stats.poisson(3), *BINOMIAL, 3.0])
-def test_only_continuous_distributions(distribution):
+def test_only_continuous_distributions_are_wrapped(distribution):
+    with pytest.raises(fp.InputError, match="not a continuous distribution"):
+        fp.Truncated(distribution, lower=1)
+
+
+def test_an_input_must_be_a_distribution():
     with pytest.raises(fp.InputError, match="Input 'n'"):
-        fp.Inputs({"n": distribution})
+        fp.Inputs({"n": 3.0})

@@ -33,6 +33,8 @@ class Bounds:
         for name, pair in bounds.items():
             if name not in box:
                 raise InputError(f"bounds: unknown input '{name}'. {suggest(name, box)}")
+            if inputs.marginals[name].discrete:
+                raise InputError(f"bounds: '{name}' is discrete, and is run at its own values.")
             try:
                 low, high = pair
                 low, high = ordered(number("lower", low), number("upper", high))
@@ -63,4 +65,7 @@ class Bounds:
         # The margin keeps a round trip through u from stepping outside.
         margin = 1e-9 * (self.upper - self.lower)
         inside = self._to_u(np.clip(self.coordinates(U), self.lower + margin, self.upper - margin))
-        return np.where(self.contains(U)[:, None], U, inside)
+        levels = self.inputs.levels
+        if self.physical:
+            inside[:, levels.columns] = np.clip(U[:, levels.columns], -8.0, 8.0)
+        return levels.snap(np.where(self.contains(U)[:, None], U, inside))

@@ -40,26 +40,31 @@ class Probes:
         self._radii = rng.uniform(*tuning.ISLAND_RADIUS, n)
         self._candidates = _candidates(self._normals[:50], rng)
 
+    def are_due(self, goal: LimitStateGoal, n_design: int) -> bool:
+        overdue = len(goal.runs) > tuning.PROBE_AFTER_DESIGNS * n_design + tuning.PROBE_AFTER_RUNS
+        return overdue or goal.error() < self._from_error
+
     def __call__(
         self, goal: LimitStateGoal, n_design: int, n_probed: int, rng: np.random.Generator
     ) -> Array:
         """Return the probes that are worth a run, best first."""
         runs, sample = goal.runs, goal.sample
-        overdue = len(runs) > tuning.PROBE_AFTER_DESIGNS * n_design + tuning.PROBE_AFTER_RUNS
-        if not (overdue or goal.error() < self._from_error):
+        if not self.are_due(goal, n_design):
             return runs.U[:0]
 
         def runnable(U: Array) -> Array:
             U = goal.bounds.clip(U)
             return U[goal.reachable(U)]
 
-        radius = float(_distance(tuning.REGION_SIZES[0] * sample.pf))
+        radius = float(face_distance(tuning.REGION_SIZES[0] * sample.pf))
         reach = min(radius + tuning.PROBE_REACH, 7.0)
         candidates = runnable(keep_signs(self._candidates * reach, self._inputs))
         probes = self._ruling_out(goal, candidates, len(runs) - n_design - n_probed)
-        sound = runs.U[runs.training]
-        valleys = runnable(_near_misses(goal.posterior, sound, radius + tuning.VALLEY_REACH))
-        probes = np.vstack([valleys[~is_near(valleys, runs.U, tuning.VALLEY_VISITED)][:1], probes])
+        if not runs.levels.finite:  # Lists alone give no slope to descend.
+            sound, reach = runs.U[runs.training], radius + tuning.VALLEY_REACH
+            valleys = runnable(_near_misses(goal.posterior, sound, reach))
+            valleys = valleys[~is_near(valleys, runs.U, tuning.VALLEY_VISITED)]
+            probes = np.vstack([valleys[:1], probes])
         if np.any(runs.y <= 0):
             return probes
         sure = sample.weights * (sample.score < -tuning.SURE_FAILURE) * goal.reachable(sample.U)
@@ -69,7 +74,7 @@ class Probes:
 
     def _ruling_out(self, goal: LimitStateGoal, candidates: Array, effort: int) -> Array:
         """Choose greedily. `effort` counts the runs that the limit state itself has taken."""
-        faces = _distance(self._sizes * goal.sample.pf)
+        faces = face_distance(self._sizes * goal.sample.pf)
         islands = self._bearings * np.maximum(faces + self._depths, 0.0)[:, None]
         centres = np.zeros_like(self._normals)
         np.put_along_axis(centres, self._planes, islands, axis=1)
@@ -96,7 +101,7 @@ class Probes:
         return candidates[chosen]
 
 
-def _distance(probability: Array | float) -> Array:
+def face_distance(probability: Array | float) -> Array:
     """Return the distance of a flat face with this probability behind it."""
     return -ndtri(np.clip(probability, 1e-9, 0.2))
 

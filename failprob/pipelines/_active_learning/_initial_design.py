@@ -16,18 +16,31 @@ from failprob.pipelines._active_learning._bounds import Bounds
 def reaching_design(bounds: Bounds, n: int | None, rng: np.random.Generator) -> Array:
     """Return the origin and n - 1 points that reach out in as many directions as they can."""
     d, width = len(bounds.inputs), tuning.DESIGN_HALF_WIDTH
+    if (every := bounds.inputs.levels.every_point(n or tuning.EVERY_POINT)) is not None:
+        return bounds.clip(bounds.inputs.to_u(every))
     n, directions = n or max(8, d + 3), sparse_directions(d, rng)
     designs = [
         width * (2 * unit_points(max(n - 1, 1), d, "lhs", rng) - 1)
         for _ in range(tuning.DESIGN_TRIALS if d <= tuning.DESIGN_TRIALS_UP_TO_INPUTS else 1)
     ]
     best = max(designs, key=lambda U: np.minimum((directions @ U.T).max(axis=1), width).mean())
-    return bounds.clip(np.vstack([np.zeros(d), keep_signs(best, bounds.inputs)])[:n])
+    return bounds.clip(np.vstack([np.zeros(d), _at_levels(best, bounds.inputs)])[:n])
+
+
+def _at_levels(U: Array, inputs: Inputs) -> Array:
+    """Return points that a solver can run, with rare levels as often as common ones."""
+    safe = keep_signs(U, inputs)
+    if not inputs.levels:
+        return safe
+    return inputs.to_u(inputs.levels.spread(inputs.to_x(safe), U, tuning.DESIGN_HALF_WIDTH))
 
 
 def quadratic_design(bounds: Bounds, n: int | None, rng: np.random.Generator) -> Array:
     """Return a Latin hypercube with a run for each term of a quadratic (McFarland et al., 4.3)."""
     d = len(bounds.inputs)
+    bounds.inputs.levels.refuse(
+        "The published preset searches a continuous box", "Use the default preset."
+    )
     return bounds.from_unit(unit_points(n or (d + 1) * (d + 2) // 2, d, "lhs", rng))
 
 

@@ -51,6 +51,7 @@ class Loop(Generic[G]):
     def __init__(self, parts: Parts[G], goal: G, seed: int) -> None:
         self.parts, self.goal, self.runs, self._seed = parts, goal, goal.runs, seed
         self.converged = False
+        self._design = self.runs.not_yet_run(parts.initial_design)
         self._probes, self._n_probed = self.runs.U, 0
         self._rule_met = False
 
@@ -72,7 +73,7 @@ class Loop(Generic[G]):
             return design[:n]
         n, d, rng = n or batch, design.shape[1], self.rng("ask")
         if not self.surrogates:
-            return self.goal.bounds.clip(rng.standard_normal((n, d)))
+            return self._new(self.goal.bounds.clip(rng.standard_normal((n, d))), n)
         chosen = self._probes[:n]
         if len(chosen) < n and self._edge_comes_first():
             chosen = np.vstack([chosen, self.goal.edge_runs(n - len(chosen), rng)])
@@ -80,15 +81,30 @@ class Loop(Generic[G]):
             learnt = self.parts.learning_function(self.goal, n - len(chosen), rng)
             chosen = np.vstack([chosen, learnt])
         if len(chosen):
-            return chosen
+            return self._new(chosen, n)
         # The surrogate sees nothing to learn. A point about 5 from the origin tests that.
-        return self.goal.bounds.clip(rng.standard_normal((n, d)) * max(1.0, 5 / math.sqrt(d)))
+        far = rng.standard_normal((n, d)) * max(1.0, 5 / math.sqrt(d))
+        return self._new(self.goal.bounds.clip(far), n)
+
+    def _new(self, U: Array, n: int) -> Array:
+        """Return the points that have not been run, or else n likely ones that have not."""
+        new = self.runs.not_yet_run(U)
+        return new if len(new) else self._unvisited()[:n]
+
+    def _unvisited(self) -> Array:
+        """Return points of discrete inputs that have not been run, the likelier ones first."""
+        widths = np.linspace(*tuning.UNVISITED_WIDTHS, tuning.UNVISITED_DRAWS)[:, None]
+        U = widths * self.rng("unvisited").standard_normal((len(widths), self.runs.U.shape[1]))
+        return self.runs.not_yet_run(self.goal.bounds.clip(U))
+
+    def _all_are_run(self) -> bool:
+        return self.runs.levels.finite and not len(self._unvisited())
 
     def tell(self, X: Array, Y: Array) -> None:
         """Learn from physical points `(n, d)` and their values `(n, k)`."""
         parts, runs, goal = self.parts, self.runs, self.goal
         runs.add(X, Y, len(parts.initial_design), self.rng("keep"))
-        if runs.training.sum() < tuning.FEWEST_RUNS:
+        if runs.training.sum() < (1 if self._all_are_run() else tuning.FEWEST_RUNS):
             if self.gave_up:
                 raise ModelError(f"{runs.crashed.sum()} of {len(runs)} runs of the model failed.")
             return
@@ -99,10 +115,12 @@ class Loop(Generic[G]):
         if len(self._design_left()):
             return
         if parts.exploration:
-            self._probes = parts.exploration(goal, len(parts.initial_design), self._n_probed, rng)
+            probes = parts.exploration(goal, len(parts.initial_design), self._n_probed, rng)
+            self._probes = runs.not_yet_run(probes)
         latest = Round(surprised, explored=bool(probed.any()), exploring=len(self._probes) > 0)
         self._rule_met = parts.stopping_rule.is_met(goal, latest, rng)
         self.converged = self._rule_met and not latest.exploring and not self._edge_comes_first()
+        self.converged = self.converged or self._all_are_run()
 
     def _edge_comes_first(self) -> bool:
         """Return whether the edge of the crash region is the largest error left, and too large."""
@@ -111,6 +129,6 @@ class Loop(Generic[G]):
         return too_large and (self._rule_met or error > self.goal.error())
 
     def _design_left(self) -> Array:
-        design, runs = self.parts.initial_design, self.runs
+        design, runs = self._design, self.runs
         wanted = len(design) - int((runs.training | runs.crashed).sum())
         return design[~is_near(design, runs.U)][: max(wanted, 0)]

@@ -10,6 +10,7 @@ from failprob.estimators import GPRegressor
 from failprob.kriging import WarpedGP
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._bounds import Bounds
+from failprob.pipelines._active_learning._discrete import LevelProbes
 from failprob.pipelines._active_learning._expected_feasibility import (
     LargestInBounds,
     expected_feasibility,
@@ -69,13 +70,14 @@ class Choices:
 def default_parts(user: Choices) -> Parts:
     """Run where that removes the most misclassified probability, and probe far from every run."""
     inputs, tolerance = user.bounds.inputs, user.tolerance or tuning.TOLERANCE
+    probes = Probes(inputs, tolerance, stream(user.seed, "probes"))
     return Parts(
         initial_design=reaching_design(user.bounds, user.n_initial, stream(user.seed, "design")),
         surrogates=ModeSurrogates(
             user.surrogate_or(partial(WarpedGP, Coordinates(inputs))), StdTest()
         ),
         learning_function=BestOfSample(user.pointwise("variance_reduction")),
-        exploration=Probes(inputs, tolerance, stream(user.seed, "probes")),
+        exploration=LevelProbes(inputs, probes) if inputs.levels else probes,
         stopping_rule=SmallError(tolerance),
     )
 

@@ -29,7 +29,7 @@ class Runs(ABC):
     """Points `X` (physical) and `U` (normal), and their values `Y`, NaN if a run failed."""
 
     def __init__(self, inputs: Inputs) -> None:
-        self._inputs = inputs
+        self._inputs, self.levels = inputs, inputs.levels
         self.X = self.U = np.empty((0, len(inputs)))
         self.Y = np.empty((0, 1))
         self.n_impossible = 0
@@ -45,6 +45,14 @@ class Runs(ABC):
         if not finite.all():
             raise InputError(f"X has NaN or infinity in row {np.argmin(finite)}.")
         return points
+
+    def not_yet_run(self, U: Array) -> Array:
+        """Return the points, in order, without any that discrete inputs make a repeat."""
+        if not self.levels:
+            return U
+        U = self.levels.snap(U)
+        U = U[np.sort(np.unique(U, axis=0, return_index=True)[1])]
+        return U[~is_near(U, self.U, tuning.SAME_LEVELS)]
 
     @abstractmethod
     def remoteness(self, Y: Array) -> Array:
@@ -116,12 +124,48 @@ class TrainingRuns(Runs):
         """The system's margin."""
         return np.where(self.crashed, np.nan, combine(self.Y, self.sets))
 
+    def shift(self, mode: int) -> float:
+        """Return what is taken from a mode's margins before they are learnt.
+
+        Margins such as a difference of counts are multiples of one step, and can be zero at very
+        many points. Half a step puts them all clear of zero, each on its own side.
+        """
+        y = self.Y[self.training, mode]
+        tied = _are_ties(y)
+        if not (self.levels.finite and 1 < tied.sum() < len(y) and np.isfinite(y).all()):
+            return 0.0
+        step, fail = np.abs(y[~tied]).min(), y[tied] <= 0
+        if np.abs(y / step - np.round(y / step)).max() > 1e-9 or fail.any() != fail.all():
+            return 0.0
+        return step / 2 if fail.all() else -step / 2
+
     def targets(self, mode: int) -> Array:
         """Return a mode's training margins, as numbers that a smooth surface can follow."""
         y = self.Y[self.training, mode]
+        y = _without_ties(y - self.shift(mode), self.levels.finite) if self.levels else y
         sizes = np.abs(y[np.isfinite(y) & (y != 0)])
         sizes = sizes if len(sizes) else np.ones(1)
-        if np.sum(y == 0) > 1:
+        if np.sum(y == 0) > 1 and not self.levels:
             # A plateau at zero is failure, and a surface would wander either side of it.
             y = np.where(y == 0, -np.median(sizes), y)
         return np.clip(y, -2 * sizes.max(), 2 * sizes.max())
+
+
+def _are_ties(y: Array) -> Mask:
+    """A strict comparison gives a tie the least margin above zero."""
+    largest = np.abs(y[np.isfinite(y)]).max(initial=0.0)
+    return np.abs(y) <= max(1e-12 * largest, np.finfo(float).tiny)
+
+
+def _without_ties(y: Array, single_points: bool) -> Array:
+    """Return margins of discrete inputs, which may be zero or next to it on a whole level.
+
+    Such runs are moved a little to their own side. Where all inputs are lists they stay on the
+    smooth surface, since each is a single point, whose run is looked up.
+    """
+    tied = _are_ties(y)
+    sides, others = np.where(y <= 0, -1.0, 1.0), np.abs(y[np.isfinite(y) & ~tied])
+    if not len(others):
+        return np.where(tied, sides, y)
+    step = 0.0 if single_points or tied.sum() < 2 else tuning.TIE_STEP * np.median(others)
+    return np.where(tied, step * sides, y)

@@ -165,12 +165,14 @@ class ModeSurrogates:
     def __init__(self, make: Callable[[], Surrogate], std_test: StdTest | None) -> None:
         self._make, self._test = make, std_test
         self.fitted: list[Surrogate] = []
+        self._shifts: Array | float = 0.0
 
     def refit(
         self, goal: LimitStateGoal, U: Array, Y: Array, probed: Mask, rng: np.random.Generator
     ) -> bool:
         runs, test = goal.runs, self._test
-        surprised = bool(test and test.test(self.fitted, U, Y, probed))
+        surprised = bool(test and test.test(self.fitted, U, Y - self._shifts, probed))
+        self._shifts = np.array([runs.shift(mode) for mode in range(Y.shape[1])])
         self.fitted = self.fitted or [self._make() for _ in range(Y.shape[1])]
         for mode, surrogate in enumerate(self.fitted):
             surrogate.fit(runs.U[runs.training], runs.targets(mode))

@@ -78,6 +78,26 @@ VALLEY_VISITED = 0.5
 # Until a run has failed, a point that fails by this many std is run to confirm it.
 SURE_FAILURE = 3.0
 
+# --- Discrete inputs
+
+# With no more possible points than this, all are run: that is about the cost of an analysis.
+EVERY_POINT = 30
+# Points this near are one point. Rounding in the transform is far smaller.
+SAME_LEVELS = 1e-9
+# A level gets a probe if its probability is this share of Pf, about a third of the tolerance...
+LEAST_LEVEL = 0.015
+# ...unless one of its runs has a margin under this share of the first design's usual one.
+TESTED_LEVEL = 0.05
+# It gets another, farther out, if the estimate of Pf has since fallen by this factor.
+SMALLER_PF = 5.0
+# The least std at a point that was not run, in units of the margins' spread. It is far above the
+# error of an exact fit, so that a tie is run, and far below any margin that is not one.
+LEAST_STD = 1e-3
+# A level on which the margin is zero is learnt as this share of the usual margin from zero.
+TIE_STEP = 0.25
+# A search for points that were not run draws so many, with a std that rises over this range.
+UNVISITED_DRAWS, UNVISITED_WIDTHS = 2000, (1.0, 4.0)
+
 # --- Stopping
 
 # The misclassified share of Pf at which the interval's half-width is under 10 %.

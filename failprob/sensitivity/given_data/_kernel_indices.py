@@ -11,7 +11,7 @@ from failprob._checks import one_of
 from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Mask
-from failprob.inputs import Inputs, require_inputs
+from failprob.inputs import Inputs
 from failprob.sensitivity import _arguments
 from failprob.sensitivity._arguments import Subset, finite_array, others, size_rule
 from failprob.sensitivity._conditional_sampling import POOR_FIT, fit_warnings
@@ -82,7 +82,7 @@ def kernel(
     (0.8, 0.2)
     """
     check_estimator(estimator)
-    inputs = None if inputs is None else require_inputs(inputs)
+    inputs = None if inputs is None else _arguments.checked_inputs(inputs, "kernel")
     points, values, names = _arguments.as_runs(X, y, inputs, least=1)
     subsets = _arguments.named_subsets(names, groups)
     extras = _checked_intermediates(intermediates, list(subsets), values)

@@ -9,8 +9,15 @@ from numpy.typing import ArrayLike
 from failprob._checks import fraction
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
-from failprob.inputs import Inputs, require_inputs
-from failprob.sensitivity._arguments import KERNEL_RUNS, count, named_subsets, others, size_rule
+from failprob.inputs import Inputs
+from failprob.sensitivity._arguments import (
+    KERNEL_RUNS,
+    checked_inputs,
+    count,
+    named_subsets,
+    others,
+    size_rule,
+)
 from failprob.sensitivity._responses import Predictor, Responses, complete_blocks, counted, evaluate
 from failprob.sensitivity._result import SensitivityResult
 from failprob.sensitivity.given_data._input_sample import Density
@@ -64,7 +71,7 @@ def kernel_sequential(
     >>> round(result.total["a"], 2), result.converged
     (0.8, True)
     """
-    inputs = require_inputs(inputs)
+    inputs = checked_inputs(inputs, "kernel")
     check_estimator(estimator)
     named_subsets(inputs.names, groups)
     d = len(inputs)

@@ -16,7 +16,7 @@ from scipy.linalg import qr
 from scipy.special import erf
 
 from failprob._typing import Array
-from failprob.inputs import Marginal, Normal, Uniform, unit_points
+from failprob.inputs import Intermittent, Marginal, Normal, Uniform, quadrature, unit_points
 from failprob.kriging import Emulator, Posterior
 from failprob.sensitivity._arguments import Subset, others
 
@@ -37,13 +37,13 @@ _N_SAMPLES = 2**14
 def _rule(marginal: Marginal, centres: Array, length: float) -> tuple[Array, Array]:
     """Return the trapezoid rule in u, which converges geometrically on smooth integrands."""
     probe = np.linspace(-6, 6, 121)
-    x = marginal.to_x(probe)
+    x = (marginal.distribution if isinstance(marginal, Intermittent) else marginal).to_x(probe)
     near = (x[1:] > centres.min() - 4 * length) & (x[:-1] < centres.max() + 4 * length)
     steepest = max((np.diff(x) / np.diff(probe))[near].max(initial=0.0), _TINY)
     step = np.clip(0.3 * length / steepest, 0.005, 0.1)
     u = np.linspace(-8, 8, 2 * math.ceil(8 / step) + 1)
     weights = np.exp(-(u**2) / 2)
-    return marginal.to_x(u), weights
+    return quadrature(marginal, u, weights)
 
 
 class Quadrature:

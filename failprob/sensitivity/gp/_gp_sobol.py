@@ -93,8 +93,9 @@ def gp_sobol(
     elif (callable(model) or input_names(model)) and inputs is not None:
         names = inputs.names
         rule = size_rule("gp_sobol", len(names))
-        n_runs = rule.checked(rule.default if n_samples is None else n_samples)
-        X = design(inputs, n_runs, half_width, rng)
+        size = rule.checked(rule.default if n_samples is None else n_samples)
+        X = design(inputs, size, half_width, rng)
+        n_runs = len(X)
         y = _responses.evaluate(counted(model, names), names, X)
         keep, notes = _responses.complete_blocks(y, 1, 3)
         X, y = X[keep], y[keep]
@@ -136,10 +137,10 @@ def design(inputs: Inputs, n: int, half_width: float, rng: np.random.Generator) 
     # Ranks of Sobol points make a Latin hypercube that also fills the space evenly.
     unit = (rankdata(unit_points(n, len(inputs), "sobol", rng), axis=0) - 0.5) / n
     for marginal, fractions in zip(inputs.marginals.values(), unit.T, strict=True):
-        x = marginal.to_x(u)
+        x = u if marginal.discrete else marginal.to_x(u)
         steps = np.minimum(np.diff(x) / np.ptp(x), np.diff(u) / np.ptp(u))
         columns.append(np.interp(fractions * steps.sum(), np.r_[0.0, np.cumsum(steps)], x))
-    return np.column_stack(columns)
+    return inputs.levels.spread(np.column_stack(columns), unit, half_width)
 
 
 def _matched(

@@ -4,7 +4,7 @@ from functools import partial
 
 from pydantic import Field
 
-from failprob.reliability import run_method
+from failprob.reliability import require_smooth, run_method
 from failprob.study.methods import Context, Method, Outcome, Problem, Settings
 
 
@@ -29,6 +29,10 @@ class AmvSettings(FormSettings):
     iterate: bool = True
 
 
+def _check(name: str, problem: Problem, settings: Settings, context: Context) -> None:
+    require_smooth(name, problem.inputs)
+
+
 def _run(name: str, problem: Problem, settings: Settings, context: Context) -> Outcome:
     options = {**settings.model_dump(), "random_state": context.seed, "callback": context.callback}
     return Outcome(result=run_method(name, problem.g, problem.inputs, **options))
@@ -42,4 +46,7 @@ _SETTINGS: dict[str, type[Settings]] = {
     "form": FormSettings,
     "amv": AmvSettings,
 }
-METHODS = [Method(name, settings, partial(_run, name)) for name, settings in _SETTINGS.items()]
+METHODS = [
+    Method(name, settings, partial(_run, name), check=partial(_check, name))
+    for name, settings in _SETTINGS.items()
+]

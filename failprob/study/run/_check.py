@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from failprob._errors import ModelError
+from failprob.inputs import central_point
 from failprob.models import HandJob, Reading, describe_point, formula_value
 from failprob.study.methods import Context
 from failprob.study.run._problem import build_problem, open_model
@@ -41,7 +42,7 @@ def check_plan(plan: Study | Sweep) -> Checked:
     with open_model(study.chain, execution, None) as model, chdir(study.model_dir):
         if not study.responses:
             model.limit_state(study.failure)  # The model warns about the condition too.
-        found = model.evaluate(study.inputs.mean[None])
+        found = model.evaluate(central_point(study.inputs)[None])
     values = {name: found[name][0] for name in study.chain.outputs}
     margin = None if study.responses else _margin(study, values)
     _require_numbers(study, values, margin)
@@ -63,7 +64,7 @@ def check_method(study: Study) -> None:
 
 
 def _margin(study: Study, values: dict[str, Any]) -> float:
-    point = dict(zip(study.inputs.names, study.inputs.mean, strict=True)) | values
+    point = dict(zip(study.inputs.names, central_point(study.inputs), strict=True)) | values
     columns = {name: value[..., None] for name, value in point.items()}
     node = study.chain.margin(study.failure)
     return float(formula_value(node, study.chain.constants | columns, 1).min())
@@ -73,7 +74,7 @@ def _require_numbers(study: Study, values: dict[str, Any], margin: float | None)
     asked = [values[name].min() for name in study.responses if name in values]
     if any(math.isnan(value) for value in (*asked, margin or 0.0)):
         first = next((name for name, value in values.items() if math.isnan(value.min())), "failure")
-        point = describe_point(study.inputs.names, study.inputs.mean)
+        point = describe_point(study.inputs.names, central_point(study.inputs))
         raise ModelError(f"'{first}' is NaN at the means: {point}.")
 
 

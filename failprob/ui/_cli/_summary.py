@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.spinner import Spinner
 
+from failprob.inputs import central_point
 from failprob.reliability import Estimate, ReliabilityResult
 from failprob.report import wording
 from failprob.sensitivity import SensitivityResult, outputs_of
@@ -99,6 +100,10 @@ def show_checked(checked: Checked, console: Console) -> None:
     inputs = zip(study.distributions().items(), study.inputs.mean, study.inputs.std, strict=True)
     rows = [[name, text, f"{mean:.6g}", f"{std:.6g}"] for (name, text), mean, std in inputs]
     console.print(grid(rows, ["Input", "Distribution", "Mean", "Std"]))
+    if levels := study.inputs.levels:
+        point = central_point(study.inputs)[levels.columns]
+        used = ", ".join(f"{name} = {x:g}" for name, x in zip(levels.names, point, strict=True))
+        console.print(plain(f"\nIn place of their means, the discrete inputs are {used}."))
     if checked.values:
         console.print()
         values = [[name, _value(value)] for name, value in checked.values.items()]
