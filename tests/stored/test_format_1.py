@@ -57,6 +57,10 @@ def same_libraries(user):
         pytest.skip("The digests were written with other libraries.")
 
 
+def opened(name):
+    return pickle.loads(lzma.decompress((SAMPLES / name).read_bytes()))
+
+
 def key(thing, **options):
     return digest_of(Fingerprint(thing, **options).parts)
 
@@ -88,6 +92,11 @@ def test_a_halfway_egra_of_the_sample_goes_on(name, user, egras):
     np.testing.assert_array_equal(egra.X_, [*case["readings"]["X_"], *X])
 
 
+def test_the_discrete_inputs_of_the_sample_open():
+    X = opened("discrete.pkl.xz").to_x([[-3, 0, 0], [0, 3, stats.norm.isf(0.01)]])
+    np.testing.assert_allclose(X, [[3, 2, 0], [6, 4, 120]])
+
+
 def test_the_solver_of_the_sample_runs(user, things):
     np.testing.assert_allclose(copy.copy(things["solver"])(user.POINTS), user.wavy(user.POINTS))
 
@@ -97,7 +106,8 @@ def test_pickles_name_every_public_class_and_nothing_private(things, egras):
     stored = {
         p for p, c in classes.items() if inspect.isclass(c) and not issubclass(c, BaseException)
     }
-    assert stored <= ours_in_pickle([things, egras]) <= PUBLIC
+    added = [opened(path.name) for path in SAMPLES.glob("*.pkl.xz")]
+    assert stored <= ours_in_pickle([things, egras, added]) <= PUBLIC
     assert ours_in_pickle(things["gp"].posterior_) - PUBLIC, "A private path would be seen."
 
 

@@ -36,7 +36,7 @@ def test_check_runs_at_allowed_values(study, cli):
     [
         "{method: egra}",
         "{method: rsm_gp, trend: linear, sampling: importance, n_samples: 20000, bounds: 4}",
-        "{method: rsm, design: box, sampling: importance, n_samples: 20000, max_evaluations: 90}",
+        "{method: rsm, design: box, sampling: importance, bounds: 4, max_evaluations: 90}",
     ],
 )
 def test_methods_on_a_surrogate(study, run_json, analysis):

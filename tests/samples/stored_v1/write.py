@@ -3,6 +3,7 @@
 Under release 0.1, this writes keys_0_1.json: the digests that its journals hold for the pickles in
 ../release_0_1 and for each function. Under format 1, it writes those pickles again as
 objects.pkl.xz, their digests as keys.json, and two unfinished EGRAs as egras.pkl.xz.
+Each other pickle here holds an Inputs with classes that were added later.
 """
 
 import json
