@@ -14,6 +14,7 @@ _HOMES = {
     "ModelError": "_errors",
     "Beta": "inputs",
     "Exponential": "inputs",
+    "Fitted": "inputs",
     "Frechet": "inputs",
     "Gamma": "inputs",
     "Gumbel": "inputs",

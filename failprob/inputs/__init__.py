@@ -1,6 +1,7 @@
 """Marginals, correlation, the x <-> u transform and designs of experiments."""
 
-from failprob.inputs._by_name import FAMILIES, marginal_from_spec
+from failprob.inputs._alternatives import Alternatives
+from failprob.inputs._by_name import FAMILIES, marginal_from_spec, with_presence
 from failprob.inputs._composite import MAX_HALF_WIDTH, central_composite
 from failprob.inputs._designs import (
     MAX_ITERATIONS,
@@ -24,6 +25,15 @@ from failprob.inputs._families import (
     Triangular,
     Uniform,
     Weibull,
+)
+from failprob.inputs._fitted import (
+    BadValueError,
+    Fitted,
+    akaike_weights,
+    best_fit_of,
+    cut_like,
+    family_names,
+    fitted_in,
 )
 from failprob.inputs._inputs import (
     Inputs,

@@ -46,8 +46,8 @@ def marginal_from_spec(spec: Mapping[str, Any]) -> Marginal:
     """
     parameters = dict(spec)
     if "present" in parameters:
-        probability = _presence(parameters.pop("present"))
-        return sometimes(marginal_from_spec(parameters), probability)
+        present = parameters.pop("present")
+        return with_presence(marginal_from_spec(parameters), present)
     if "dist" not in parameters:
         raise SpecError(f"the key 'dist' is missing. {suggest('', FAMILIES)}")
     name = str(parameters.pop("dist")).strip().lower()
@@ -77,12 +77,13 @@ def _share(value: Any) -> Any:
     return value if percentage(value) is None else percentage(value)
 
 
-def _presence(given: Any) -> float:
+def with_presence(marginal: Marginal, given: Any) -> Marginal:
+    """Apply the key `present`."""
     share = _share(given)
     if isinstance(share, bool) or not isinstance(share, int | float) or not 0 < share <= 1:
         message = f"must be a probability above 0 and at most 1, as 0.02 or 2%, not {given!r:.60}."
         raise SpecError(message, "present")
-    return share
+    return sometimes(marginal, share)
 
 
 def _listed(given: dict[str, Any]) -> Discrete:

@@ -145,7 +145,7 @@ def _has_density(variable: Any) -> bool:
     )
 
 
-def _mass(low: ArrayLike, high: ArrayLike) -> Array:
+def normal_mass(low: ArrayLike, high: ArrayLike) -> Array:
     """Return the standard normal probability between two values, from the nearer tail."""
     low, high = np.asarray(low), np.asarray(high)
     return np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
@@ -172,7 +172,7 @@ class Truncated(Marginal, names=bare("base lower upper low high kept")):
             math.inf if upper in (None, math.inf) else number("upper", upper),
         )
         self._low, self._high = self._base.to_u([self._lower, self._upper])
-        self._kept = float(_mass(self._low, self._high))
+        self._kept = float(normal_mass(self._low, self._high))
         if not self._kept > 1e-200:
             raise InputError(
                 f"{self._base!r} has no probability between {self._lower:g} and {self._upper:g}."
@@ -184,7 +184,9 @@ class Truncated(Marginal, names=bare("base lower upper low high kept")):
 
     def to_u(self, x: ArrayLike) -> Array:
         u = np.clip(self._base.to_u(x), self._low, self._high)
-        return u_from_tails(_mass(self._low, u) / self._kept, _mass(u, self._high) / self._kept)
+        return u_from_tails(
+            normal_mass(self._low, u) / self._kept, normal_mass(u, self._high) / self._kept
+        )
 
     def to_x(self, u: ArrayLike) -> Array:
         u = np.asarray(u, dtype=float)

@@ -11,6 +11,7 @@ from failprob._checks import number
 from failprob._errors import InputError, suggest
 from failprob._typing import Array
 from failprob.inputs._families import Normal
+from failprob.inputs._fitted import best_fit_of
 from failprob.inputs._marginal import Marginal, normal_quadrature
 
 
@@ -89,7 +90,8 @@ def _require_positive_definite(matrix: Array, names: list[str], qualifier: str) 
 
 
 def _solve_pair(marginals: Mapping[str, Marginal], a: str, b: str, r: float) -> float:
-    first, second = marginals[a], marginals[b]
+    # A measured correlation is that of the scatter, without the uncertainty of fitted parameters.
+    first, second = best_fit_of(marginals[a]), best_fit_of(marginals[b])
     if isinstance(first, Normal) and isinstance(second, Normal):
         return r
     for name in (a, b):

@@ -12,7 +12,16 @@ from failprob.inputs import Inputs, finite_u
 from failprob.pipelines._check_runs import plan_check
 from failprob.pipelines._crash_region import CrashRegion
 from failprob.pipelines._surrogate_error import ErrorModel, Field
-from failprob.reliability import Estimate, ReliabilityResult, failed_runs_note, unless_too_wide
+from failprob.reliability import (
+    Estimate,
+    FreeMargin,
+    ReliabilityResult,
+    as_surrogate,
+    failed_runs_note,
+    has_data,
+    unless_too_wide,
+    with_data_effect,
+)
 
 _FEW_LEVELS = 5
 _MOSTLY_UNVISITED = 0.25
@@ -41,7 +50,7 @@ class Assessment:
 
     def sample(self, method: Callable[[Field], ReliabilityResult]) -> None:
         """Apply a reliability method to the surrogate."""
-        self._sampled = method(self._error.margin)
+        self._sampled = method(as_surrogate(self._error.margin))
         interval = self._sampled.pf_interval
         if interval is not None and self._error.band is not None:
             interval = self._error.widen(interval, self._inputs, self._rng)[0]
@@ -94,11 +103,21 @@ class Assessment:
             includes_surrogate_error=self._covered,
             history=tuple(self._history),
         )
+        if has_data(self._inputs):
+            result = with_data_effect(result, self._inputs, self._free_margin())
         remedy = (
             "The surrogate is too rough: add runs near the limit state, spend some on n_check, or "
             "use EGRA."
         )
         return unless_too_wide(result, remedy, always=self._covered and self._sampled.converged)
+
+    def _free_margin(self) -> FreeMargin:
+        margin, band = self._error.margin, self._error.band
+        remedy = "The surrogate is rough there: add runs, or use egra."
+        if band is None:
+            return FreeMargin(margin, remedy=remedy)
+        edges = [lambda X: margin(X) - band(X)[0], lambda X: margin(X) + band(X)[1]]
+        return FreeMargin(margin, edges, remedy)
 
     def _bounded(self) -> bool:
         return self._covered or self._sampled.pf_interval is None

@@ -1,6 +1,7 @@
 """P(g <= 0) of any vectorised g: a true model or a surrogate."""
 
 from failprob.reliability._amv import amv
+from failprob.reliability._data_effect import FreeMargin, as_surrogate, has_data, with_data_effect
 from failprob.reliability._form import form
 from failprob.reliability._importance import importance
 from failprob.reliability._limit_state import require_smooth

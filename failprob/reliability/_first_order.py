@@ -8,11 +8,13 @@ from functools import partial
 from scipy.special import ndtr
 
 from failprob._typing import Array
+from failprob.reliability._data_effect import with_data_effect
 from failprob.reliability._design_point import DesignPointSearch, Find, Stalled
 from failprob.reliability._noise import Noise, measure_noise, slopes_hold
 from failprob.reliability._noisy_search import ALLOWED_ERROR, search_in_noise
 from failprob.reliability._plane_checks import REMEDY, Finding, PlaneChecks
 from failprob.reliability._result import ReliabilityResult
+from failprob.reliability._tangent_margin import tangent_margin
 from failprob.sampling import BudgetSpent
 
 _UNCHECKED = Finding(
@@ -155,7 +157,7 @@ def _result(
         u, slopes = found
         design_point = limit_state.named(limit_state.inputs.to_x(u))
         importance = limit_state.named(slopes**2 / (slopes @ slopes))
-    return ReliabilityResult(
+    result = ReliabilityResult(
         method=method,
         pf=float(ndtr(-beta)),
         pf_interval=None,
@@ -168,3 +170,8 @@ def _result(
         importance=importance,
         history=tuple(search.history),
     )
+    if not limit_state.has_data:
+        return result
+    inputs = limit_state.inputs
+    margin = found and (limit_state.free_margin() or tangent_margin(inputs, *found, search.first))
+    return with_data_effect(result, inputs, margin)

@@ -7,6 +7,7 @@ from failprob._errors import ModelError
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs, require_inputs
 from failprob.models import CountedModel
+from failprob.reliability._data_effect import FreeMargin, has_data
 from failprob.sampling import StandardMargin
 
 
@@ -27,6 +28,8 @@ class LimitState(StandardMargin):
         self.model = CountedModel(g, self.inputs.names, repeats=self.inputs.levels.all_inputs)
         super().__init__(lambda U: self.model(self.inputs.to_x(U)), len(self.inputs))
         self.first_crash = ""
+        self.has_data = has_data(self.inputs, g)
+        self._free_margin = getattr(g, "free_margin", None)
         if max_evaluations is not None:
             self.budget = whole_number("max_evaluations", max_evaluations)
 
@@ -61,6 +64,11 @@ class LimitState(StandardMargin):
         """Return margins with failed runs at the end that the policy puts them."""
         failed_run = np.inf if self.model.on_failure == "skip" else -np.inf
         return np.where(np.isnan(margins), failed_run, margins)
+
+    def free_margin(self) -> FreeMargin | None:
+        """Return the true margin, if the model offers it at no solver runs as formulas do."""
+        margin = self._free_margin
+        return margin and FreeMargin(lambda X: self.ranked(margin(X)))
 
     def named(self, values: Array) -> dict[str, float]:
         """Return one value an input, by name."""

@@ -51,6 +51,13 @@ class ReliabilityResult(Stored):
     importance : dict or None
         Each input's share in failure. The shares sum to 1.
     history : tuple of Estimate
+    pf_best_fit : float or None
+        With `Fitted` inputs, `pf` includes the uncertainty of their parameters. This leaves it out.
+    pf_data_range : (float, float) or None
+        The range of Pf that their data allow (95 %). A lower end that is not resolved is 0.
+    fits : dict or None
+        For each `Fitted` input: `n`, `n_censored`, `best_fit`, the families' `weights`, its `share`
+        in that range, and `pf_by_family`. Without such inputs, `to_dict` omits these three fields.
     """
 
     method: str
@@ -66,10 +73,14 @@ class ReliabilityResult(Stored):
     design_point: dict[str, float] | None = None
     importance: dict[str, float] | None = None
     history: tuple[Estimate, ...] = ()
+    pf_best_fit: float | None = None
+    pf_data_range: tuple[float, float] | None = None
+    fits: dict[str, dict[str, Any]] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the fields as strict JSON values."""
-        return jsonable(self)
+        unused = () if self.fits else ("pf_best_fit", "pf_data_range", "fits")
+        return {key: value for key, value in jsonable(self).items() if key not in unused}
 
     def __repr__(self) -> str:
         interval = self.pf_interval and f"({self.pf_interval[0]:.4g}, {self.pf_interval[1]:.4g})"

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 from failprob._checks import fraction, whole_number
 from failprob._errors import ModelError
 from failprob._typing import Array
+from failprob.reliability._data_effect import FailurePoints, with_data_effect
 from failprob.reliability._limit_state import LimitState
 from failprob.reliability._result import Callback, Estimate, ReliabilityResult, unless_too_wide
 from failprob.reliability._shares import Shares
@@ -37,6 +38,7 @@ class Session:
         self.n_samples = whole_number("n_samples", n_samples)
         self.tally = Tally(limit_state.model.on_failure)
         self.shares = Shares(limit_state.inputs)
+        self.failure_points = FailurePoints(limit_state.inputs)
         self.problems: list[str] = []  # Each one marks the result as not converged.
         self.cut_short = False
         self._safe_shares = Shares(limit_state.inputs)
@@ -72,6 +74,7 @@ class Session:
         else:
             self.tally.add(failures * weights, failed_runs * weights)
         self.shares.add(U[counted], weights[counted])
+        self.failure_points.add(U[counted], weights[counted])
         self.report()
 
     def report(self) -> None:
@@ -104,6 +107,9 @@ class Session:
             importance=(self._safe_shares if pf > 0.6 else self.shares).result(),
             history=tuple(self._history),
         )
+        if self.limit_state.has_data:
+            evidence = self.limit_state.free_margin() or self.failure_points.failures(pf)
+            result = with_data_effect(result, self.limit_state.inputs, evidence)
         return unless_too_wide(result, "Raise n_samples, or lower target_cov.")
 
     def _shortfalls(self, method: str) -> Iterator[str]:

@@ -124,5 +124,6 @@ def _count(session: Session, first: Level, last: Level) -> None:
     if counted.any():
         families = np.bincount(last.roots[counted])
         weights = np.full(counted.sum(), last.probability)
-        session.shares.add(last.U[counted], weights, families @ families / counted.sum())
+        for record in (session.shares, session.failure_points):
+            record.add(last.U[counted], weights, families @ families / counted.sum())
     session.report()

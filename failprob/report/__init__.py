@@ -1,6 +1,7 @@
 """Figures, wording and self-contained HTML pages, made from results."""
 
 from failprob.report import html, wording
+from failprob.report._data_effect import data_blocks, data_facts, data_lines, data_table
 from failprob.report._data_figures import MAX_PAIRWISE, correlations, pairwise, scatter
 from failprob.report._fit_report import (
     fit_description,
@@ -12,6 +13,14 @@ from failprob.report._fit_report import (
     validation_figure,
 )
 from failprob.report._index_figures import sensitivity_indices
+from failprob.report._input_fits import (
+    FIT_MEANING,
+    PAIR_MEANING,
+    column_line,
+    family_table,
+    input_fits_report,
+    pair_table,
+)
 from failprob.report._reliability_figures import (
     convergence_figure,
     importance_figure,

@@ -47,11 +47,12 @@ def headline(result: ReliabilityResult) -> list[tuple[str, str]]:
 def interval_scope(result: ReliabilityResult) -> str:
     if result.pf_interval is None:
         return "This method cannot bound its own error. Confirm it with egra or by sampling."
+    data = " The test data allow a range of their own." if result.fits else ""
     return {
         None: "The interval covers the sampling error.",
         True: "The interval covers the surrogate's error and the sampling error.",
         False: "The interval covers the sampling error only, not the surrogate's error.",
-    }[result.includes_surrogate_error]
+    }[result.includes_surrogate_error] + data
 
 
 def ranked(importance: dict[str, float]) -> list[tuple[str, float]]:

@@ -97,6 +97,14 @@ def test_the_discrete_inputs_of_the_sample_open():
     np.testing.assert_allclose(X, [[3, 2, 0], [6, 4, 120]])
 
 
+def test_the_fitted_inputs_of_the_sample_open():
+    sample = opened("fitted.pkl.xz")
+    inputs, result = sample["inputs"], sample["result"]
+    np.testing.assert_allclose(inputs.to_x([[-3.0], [1.0]]), sample["values"], rtol=1e-5)
+    assert result.fits["R"]["n_censored"] == 1
+    assert result.pf_best_fit < result.pf < result.pf_data_range[1]
+
+
 def test_the_solver_of_the_sample_runs(user, things):
     np.testing.assert_allclose(copy.copy(things["solver"])(user.POINTS), user.wavy(user.POINTS))
 

@@ -1,21 +1,28 @@
 """From the state of EGRA's loop to a result, with its warnings."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from scipy.special import ndtri
 
 from failprob._typing import Array
+from failprob.inputs import finite_u
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._options import Plan
 from failprob.pipelines._posterior import PosteriorSample
 from failprob.reliability import (
     Estimate,
+    FreeMargin,
     ReliabilityResult,
     Shares,
+    as_surrogate,
     failed_runs_note,
+    has_data,
     run_method,
     unless_too_wide,
+    with_data_effect,
 )
+from failprob.sampling import Z95
 
 
 def progress(plan: Plan) -> Estimate:
@@ -38,7 +45,7 @@ def conclude(
     if plan.sampling:
         target = 0.01 if plan.sampling == "importance" and plan.n_samples is None else None
         options = {"n_samples": plan.n_samples, "target_cov": target, "random_state": rng}
-        sampled = run_method(plan.sampling, predict, inputs, **options)
+        sampled = run_method(plan.sampling, as_surrogate(predict), inputs, **options)
         assert sampled.pf_interval is not None
         resampled, cov = (sampled.pf, sampled.pf_interval), sampled.cov
         problems += [f"Final sampling: {w}" for w in sampled.warnings if not sampled.converged]
@@ -66,7 +73,19 @@ def conclude(
         importance=shares.result(),
         history=(*history[:-1], Estimate(len(runs), pf, interval)),
     )
+    if has_data(inputs):
+        result = with_data_effect(result, inputs, _free_margin(plan))
     return unless_too_wide(result, "Lower `tolerance`.")
+
+
+def _free_margin(plan: Plan) -> FreeMargin:
+    """Return the surrogate, with the two edges of its 95 % band."""
+
+    def margin(deviations: float, X: Array) -> Array:
+        return plan.goal.posterior.margin(finite_u(plan.goal.bounds.inputs, X), deviations)
+
+    remedy = "The surrogate has few runs there. A study of the best fit alone would give it."
+    return FreeMargin(partial(margin, 0.0), [partial(margin, z) for z in (-Z95, Z95)], remedy)
 
 
 def _problems(plan: Plan, final: PosteriorSample, spent: bool) -> Iterator[str]:

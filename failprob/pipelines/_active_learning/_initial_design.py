@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from failprob._typing import Array
-from failprob.inputs import Inputs, Normal, decorrelate, unit_points
+from failprob.inputs import Inputs, Normal, decorrelate, fitted_in, unit_points
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._bounds import Bounds
 
@@ -50,6 +50,13 @@ def keep_signs(U: Array, inputs: Inputs) -> Array:
     to_zero = np.where(normal, -inputs.mean / inputs.std, 0.0)
     limit = np.where(np.abs(to_zero) >= tuning.POSITIVE_FROM, tuning.TOWARDS_ZERO * to_zero, 0.0)
     lower, upper = np.where(limit < 0, limit, -8.0), np.where(limit > 0, limit, 8.0)
+    for j, marginal in enumerate(inputs.marginals.values()):
+        # Few data give long tails, in which such an input would be absurd on either side.
+        sized = abs(inputs.mean[j]) >= tuning.POSITIVE_FROM * inputs.std[j]
+        if sized and fitted_in(marginal) and not marginal.discrete:
+            least = 1 - tuning.TOWARDS_ZERO
+            ends = marginal.to_u(inputs.mean[j] * np.array([least, 1 / least]))
+            lower[j], upper[j] = np.sort(ends).clip(-8.0, 8.0)
     Z = U if inputs.independent else U @ inputs.cholesky.T
     return decorrelate(inputs, np.clip(Z, lower, upper))
 

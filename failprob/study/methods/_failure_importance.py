@@ -27,6 +27,9 @@ def _run(problem: Problem, settings: Any, context: Context) -> Outcome:
         outputs=("failure",),
     )
     details = {"pf": reliability.pf, "pf_interval": reliability.pf_interval}
+    if reliability.fits:
+        keys = ("pf_best_fit", "pf_data_range", "fits")
+        details |= {key: getattr(reliability, key) for key in keys}
     logged = [*metrics(result), (0, {"pf": reliability.pf})]
     return replace(outcome, result=result, details=details, metrics=logged)
 

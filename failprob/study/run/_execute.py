@@ -108,6 +108,9 @@ def _row(case: dict[str, Any]) -> dict[str, Any]:
         low, high = case["pf_interval"] or (None, None)
         row |= {"pf": case["pf"], "pf_lower": low, "pf_upper": high}
         row |= {"beta": case["beta"], "converged": case["converged"]}
+    if "pf_data_range" in case:
+        low, high = case["pf_data_range"] or (None, None)
+        row |= {"pf_best_fit": case["pf_best_fit"], "pf_data_lower": low, "pf_data_upper": high}
     for kind in ("first_order", "total"):
         indices = (case.get(kind) or {}).items()
         row |= {f"{kind}.{name}": value for name, value in indices if isinstance(value, float)}

@@ -1,6 +1,6 @@
 """Give a study's model its journal and workers, and pass it to the method."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +12,7 @@ from failprob._errors import InputError
 from failprob._typing import Array, Function
 from failprob.models import (
     Chain,
+    Formula,
     Journal,
     Model,
     Runner,
@@ -20,6 +21,7 @@ from failprob.models import (
     connect,
     count_workers,
     disconnect,
+    formula_value,
 )
 from failprob.study.methods import Context, Outcome, Problem
 from failprob.study.spec._key_errors import at
@@ -33,8 +35,8 @@ MAX_RECORDED = 4000
 class RecordedMargin:
     """The margin, with evenly spaced runs kept for the report. It has g's attributes."""
 
-    def __init__(self, g: Function) -> None:
-        self._g = g
+    def __init__(self, g: Function, free_margin: Callable[[Array], Array] | None = None) -> None:
+        self._g, self.free_margin = g, free_margin
         self._kept: list[Array] = []  # Rows of (point, margin), for every `_stride`-th run.
         self._stride = 1
         self._n_runs = 0
@@ -103,7 +105,7 @@ def build_problem(study: Study, model: Model, context: Context) -> Problem:
     """Return the problem, after the method has checked that it can solve it."""
     g: Function
     if not study.responses:
-        g = RecordedMargin(model.limit_state(study.failure))
+        g = RecordedMargin(model.limit_state(study.failure), free_margin(study))
     else:
         g = model.response(study.responses) if study.spec.model else _no_model
     problem = Problem(
@@ -117,6 +119,15 @@ def build_problem(study: Study, model: Model, context: Context) -> Problem:
         with study.source.placing_errors(), at("analysis"):
             study.method.check(problem, study.settings, context)
     return problem
+
+
+def free_margin(study: Study) -> Callable[[Array], Array] | None:
+    """Return the true margin if it is all formulas, which cost no solver run."""
+    chain = study.chain
+    if not all(isinstance(step, Formula) for step in chain.steps):
+        return None
+    node = chain.margin(study.failure)
+    return lambda X: formula_value(node, chain.evaluate(X, lambda *_: []), len(X))
 
 
 def _no_model(X: Array) -> Array:

@@ -50,6 +50,7 @@ def _metrics(result: Any) -> Metrics:
         "n_failed_runs": result.n_failed_runs,
         "converged": result.converged,
         **{f"importance/{name}": share for name, share in (result.importance or {}).items()},
+        **_data_metrics(result),
     }
     # An unfinished search has no estimate, and its last trial must not be listed as one.
     history = result.history if result.pf >= 0 else ()
@@ -57,6 +58,12 @@ def _metrics(result: Any) -> Metrics:
         (entry.n_evaluations, _estimate(entry)) for entry in history if entry.n_evaluations < n
     ]
     return [*curve, (n, _estimate(result)), (0, final)]
+
+
+def _data_metrics(result: ReliabilityResult) -> dict[str, float | None]:
+    low, high = result.pf_data_range or (None, None)
+    shares = {f"data_share/{name}": fit["share"] for name, fit in (result.fits or {}).items()}
+    return {"pf_best_fit": result.pf_best_fit, "pf_data_lower": low, "pf_data_upper": high} | shares
 
 
 def _estimate(estimate: Any) -> dict[str, float | None]:

@@ -1,15 +1,14 @@
 """The report of a finished study."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from failprob._typing import Array
-from failprob.models import Formula, formula_value
 from failprob.reliability import ReliabilityResult
 from failprob.report import (
     convergence_figure,
+    data_blocks,
     html,
     importance_figure,
     limit_state_figure,
@@ -18,7 +17,7 @@ from failprob.report import (
     wording,
 )
 from failprob.sensitivity import failure_importance
-from failprob.study.run._problem import StudyRun
+from failprob.study.run._problem import StudyRun, free_margin
 from failprob.study.run._surface_runs import as_sampled, surface_lines
 from failprob.study.spec._load import Study
 
@@ -42,6 +41,7 @@ def study_report(run: StudyRun) -> str:
 def _reliability(run: StudyRun, result: ReliabilityResult) -> Iterator[html.Html]:
     yield html.facts(wording.headline(result))
     yield html.warning_list(result.warnings)
+    yield from data_blocks(result)
     figure, counted = convergence_figure(as_sampled(run.outcome)), "solver runs"
     if "n_surrogate_calls" in run.outcome.details:
         counted = "surrogate calls"
@@ -74,7 +74,7 @@ def _limit_state(run: StudyRun, result: ReliabilityResult) -> Iterator[html.Html
     study, outcome = run.study, run.outcome
     if len(study.inputs) != 2 or outcome.runs is None:
         return
-    margins = {"Surrogate's limit state": outcome.predict, "True limit state": _free_margin(study)}
+    margins = {"Surrogate's limit state": outcome.predict, "True limit state": free_margin(study)}
     drawn = {name: margin for name, margin in margins.items() if margin is not None}
     notes = [] if drawn else ["The limit state is not drawn, since that would cost solver runs."]
     if len(outcome.runs[0]) < (n_points := as_sampled(outcome).n_evaluations):
@@ -83,15 +83,6 @@ def _limit_state(run: StudyRun, result: ReliabilityResult) -> Iterator[html.Html
     yield html.section(
         "The limit state and the sampled points", *map(html.paragraph, notes), html.figure(plot)
     )
-
-
-def _free_margin(study: Study) -> Callable[[Array], Array] | None:
-    """Return the true margin if it is all formulas, which cost nothing to draw."""
-    chain = study.chain
-    if not all(isinstance(step, Formula) for step in chain.steps):
-        return None
-    node = chain.margin(study.failure)
-    return lambda X: formula_value(node, chain.evaluate(X, lambda *_: []), len(X))
 
 
 def _validation(run: StudyRun) -> Iterator[html.Html]:

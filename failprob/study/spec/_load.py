@@ -16,6 +16,7 @@ from failprob._errors import InputError, suggest
 from failprob.inputs import Inputs, Marginal, marginal_from_spec, marginal_warning, pearson_matrix
 from failprob.models import Chain, names_in
 from failprob.study.methods import HOMES, Method, find_method
+from failprob.study.spec._data import data_warnings, describe_data, fitted_marginal, with_data
 from failprob.study.spec._geometry import geometry_warnings
 from failprob.study.spec._key_errors import PlacedError, at, dotted, validate
 from failprob.study.spec._library import LABELS, with_library, without_labels
@@ -81,6 +82,7 @@ class Study:
 
 
 def _describe(entry: dict[str, Any]) -> str:
+    entry = describe_data(entry) if "data" in entry else entry
     given = without_labels(entry)
     parameters = ", ".join(f"{key}={value}" for key, value in given.items() if key != "dist")
     unit, source = (entry.get(key) for key in LABELS)
@@ -90,7 +92,7 @@ def _describe(entry: dict[str, Any]) -> str:
 
 def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
     """Check a study. It may hold settings of `other_methods` if its own method was changed."""
-    source = with_library(source)
+    source = with_data(with_library(source))
     with source.placing_errors():
         refuse_wrong_forms(source.data)
         spec = validate(StudyFile, _without_empty_blocks(source.data))
@@ -110,6 +112,7 @@ def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
     notes = [f"analysis.{key} is left out: {method.name} has no use for it." for key in unused]
     warnings = [*source.warnings, *_variable_warnings(spec, inputs, None if responses else used)]
     warnings += geometry_warnings(chain, inputs)
+    warnings += data_warnings(inputs, has_solver=chain.has_solver)
     for path, reason in unused_keys(spec, method):
         # A file may hold the keys of two methods, for --set or a sweep to choose between them.
         messages = notes if source.origin(("analysis", "method")) else warnings
@@ -197,6 +200,8 @@ def _correlation(entry: Any) -> list[Any]:
 
 
 def _marginal(entry: dict[str, Any]) -> Marginal:
+    if "data" in entry:
+        return fitted_marginal(without_labels(entry))
     if "dist" not in entry:
         misspelt = [key for key in entry if key.lower().startswith(("dis", "dsi", "type"))]
         if misspelt:

@@ -1,13 +1,16 @@
-"""Write the study file that asks for the failure probability of one saved surface."""
+"""Write study text: a whole study of one saved surface, and the variables of fitted columns."""
 
 import keyword
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 from typing import Any
 
-from failprob.io import ResponseSurface
+from failprob._results import jsonable
+from failprob.io import ResponseSurface, TableFormat
 from failprob.study.spec._yaml import dump_yaml
+from failprob.toolkit import InputFits
 
 
 def study_text(
@@ -49,3 +52,25 @@ def _identifiers(columns: Sequence[str]) -> dict[str, str]:
             name += "_"
         names[column] = name
     return names
+
+
+def variables_block(fits: InputFits, file: str, form: TableFormat) -> tuple[dict[str, Any], str]:
+    """Return the `variables` and `correlation` of fitted columns, as values and as YAML."""
+    # "Rm [MPa]" gives the name Rm, unless another column would get it too.
+    short = [re.sub(r"\s*[\[(][^\[(]*[\])]$", "", column) or column for column in fits.columns]
+    short = short if len(set(short)) == len(short) else list(fits.columns)
+    names = dict(zip(fits.columns, _identifiers(short).values(), strict=True))
+    defaults = asdict(TableFormat())
+    options = jsonable({k: v for k, v in asdict(form).items() if v != defaults[k]})
+    variables = {}
+    for column, fit in fits.columns.items():
+        entry = {"data": file, "column": column, "dist": jsonable(fit.fitted.dist)}
+        optional = {"censored": fit.marks, "format": dict(options)}
+        variables[names[column]] = entry | {key: item for key, item in optional.items() if item}
+    pairs = [
+        [*(names[column] for column in pair["columns"]), round(pair["r"], 3)]
+        for pair in fits.pairs
+        if pair["used"]
+    ]
+    block = {"variables": variables, "correlation": pairs}
+    return block, dump_yaml({key: value for key, value in block.items() if value})

@@ -11,6 +11,7 @@ import typer
 import failprob
 from failprob.ui._cli._browser_commands import app, ui
 from failprob.ui._cli._design_command import design
+from failprob.ui._cli._fit_inputs_command import fit_inputs
 from failprob.ui._cli._sensitivity_command import sensitivity
 from failprob.ui._cli._study_commands import ask, check, example, run, tell
 from failprob.ui._cli._surface_commands import fit, predict
@@ -27,6 +28,7 @@ def build_app() -> typer.Typer:
     cli.callback()(_root)
     for function in (run, check, example, ui, ask, tell, sensitivity, design, fit, predict, app):
         cli.command()(function)
+    cli.command()(fit_inputs)
     return cli
 
 

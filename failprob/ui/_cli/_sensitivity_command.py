@@ -15,7 +15,7 @@ from failprob.ui._cli._table_options import (
     IgnoredColumns,
     InputColumns,
     ResponseColumns,
-    prepare,
+    report_path,
     with_table_format,
 )
 from failprob.ui._cli._terminal import (
@@ -71,7 +71,7 @@ def sensitivity(
     started = time.time()
     check_estimator(estimator)
     runs = read_table(table, form)
-    report = _report_path(out, table)
+    report = report_path(out, table, "sensitivity")
     roles = {"inputs": inputs or [], "responses": response or [], "ignore": ignore or []}
     with console(stderr=True).status(f"Analysing {len(runs):,} runs"):
         options = {"estimator": estimator, "random_state": seed}
@@ -147,17 +147,6 @@ def _analyse(
     except InputError as error:
         raise InputError(f"{table.source}: {error}") from None
     return replace(result, outputs=chosen.responses, warnings=(*chosen.warnings, *result.warnings))
-
-
-def _report_path(out: Path | None, table: Path) -> Path:
-    report = out or Path(f"{table.stem}.sensitivity.html")
-    # As for `failprob run`, --out may name a folder. Only a report is ever overwritten.
-    if report.is_dir() or not report.suffix:
-        report /= f"{table.stem}.sensitivity.html"
-    if report.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"--out names the HTML report or its folder, not '{report}'.")
-    prepare(report, table)
-    return report
 
 
 def _track(

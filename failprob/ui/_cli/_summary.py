@@ -11,7 +11,7 @@ from rich.spinner import Spinner
 
 from failprob.inputs import central_point
 from failprob.reliability import Estimate, ReliabilityResult
-from failprob.report import wording
+from failprob.report import data_facts, data_lines, data_table, wording
 from failprob.sensitivity import SensitivityResult, outputs_of
 from failprob.study import Checked, Finished, StudyRun, Sweep, Watcher, surface_lines
 from failprob.ui._cli._terminal import console, grid, plain
@@ -49,6 +49,8 @@ def _show_run(run: StudyRun, console: Console) -> None:
 def _show_reliability(result: ReliabilityResult, console: Console) -> None:
     console.print(grid(wording.headline(result)))
     console.print(wording.interval_scope(result), style="dim")
+    if result.fits:
+        _show_data_effect(result, console)
     if not result.importance:
         return
     shares, point = wording.ranked(result.importance), result.design_point
@@ -60,6 +62,14 @@ def _show_reliability(result: ReliabilityResult, console: Console) -> None:
     if rest := shares[_MAX_INPUTS:]:
         rows.append([f"{len(rest)} more", f"{100 * sum(share for _, share in rest):3.0f} %"])
     console.print()
+    console.print(grid(rows, header))
+
+
+def _show_data_effect(result: ReliabilityResult, console: Console) -> None:
+    console.print()
+    console.print(grid(data_facts(result)))
+    console.print(plain("\n".join([*data_lines(result), ""]), "dim"))
+    header, rows = data_table(result)
     console.print(grid(rows, header))
 
 

@@ -72,6 +72,17 @@ def prepare(target: Path, *sources: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
 
 
+def report_path(out: Path | None, table: Path, kind: str) -> Path:
+    report = out or Path(f"{table.stem}.{kind}.html")
+    # As for `failprob run`, --out may name a folder. Only a report is ever overwritten.
+    if report.is_dir() or not report.suffix:
+        report /= f"{table.stem}.{kind}.html"
+    if report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out names the HTML report or its folder, not '{report}'.")
+    prepare(report, table)
+    return report
+
+
 def print_table(
     names: Sequence[str], rows: Iterable[Iterable[Any]], delimiter: str = "comma"
 ) -> None:
