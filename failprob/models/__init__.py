@@ -22,6 +22,7 @@ from failprob.models._counted import NOT_A_MARGIN, CountedModel, Policy, describ
 from failprob.models._formula._margin import is_condition
 from failprob.models._formula._parse import parse_assignment
 from failprob.models._formula._tree import names_in
+from failprob.models._governing import Place, governing_places, names_behind
 from failprob.models._log import RunLog
 from failprob.models._model import Model, System
 from failprob.models._runs._by_hand import HandJob, RunsNeeded

@@ -45,6 +45,11 @@ class Model:
         return self.runner.n_reused
 
     @property
+    def series(self) -> frozenset[str]:
+        """The outputs that have been seen to be series."""
+        return frozenset(self._series)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         found = [text for known in self.runner.identities.values() for text in known.warnings]
         found += [

@@ -1,7 +1,8 @@
 """Results as text and table rows, the same in the terminal, the reports and the app."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,8 @@ TITLES = {
     "shapley": "Shapley",
     "importance": "Share in failure",
 }
+
+_MOST_PLACES = 8
 
 
 def probability(value: float | None) -> str:
@@ -57,6 +60,15 @@ def interval_scope(result: ReliabilityResult) -> str:
 
 def ranked(importance: dict[str, float]) -> list[tuple[str, float]]:
     return sorted(importance.items(), key=lambda item: -item[1])
+
+
+def place_table(places: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[list[str]]]:
+    """Return the heading and the rows of the places that govern, given largest first."""
+    rows = [[x["label"], x["output"], x["share"]] for x in places[:_MOST_PLACES]]
+    if rest := places[_MOST_PLACES:]:
+        rows.append([f"{len(rest):,} more", "", sum(x["share"] for x in rest)])
+    shown = [[*row, f"{100 * share:3.0f} %" if share > 0.005 else "< 1 %"] for *row, share in rows]
+    return ["Governing place", "Output", "Share in failure"], shown
 
 
 def number(value: float | None, spec: str = ".4g") -> str:

@@ -3,6 +3,7 @@
 from failprob.sampling._margin import BudgetSpent, StandardMargin
 from failprob.sampling._markov import Level, subset_simulation, walk
 from failprob.sampling._mixture import Mixture
+from failprob.sampling._nearest import failures_near_runs, failures_of_surrogate, nearest_shares
 from failprob.sampling._sample import (
     Z95,
     WeightedSample,

@@ -1,8 +1,8 @@
 """What solvers print, and how to read it."""
 
-from failprob.solvers._decks import read_mesh
+from failprob.solvers._decks import deck_format, read_mesh
 from failprob.solvers._fixed_width import fitted
-from failprob.solvers._lines import UNKNOWN
+from failprob.solvers._lines import UNKNOWN, Lines
 from failprob.solvers._mesh import Mesh
 from failprob.solvers._morph import MovingDeck, displacement, have_same_elements, resolution
 from failprob.solvers._numbers import (
@@ -17,3 +17,4 @@ from failprob.solvers._numbers import (
 from failprob.solvers._places import Places
 from failprob.solvers._result_file import FormatName, ResultFile
 from failprob.solvers._select import Query
+from failprob.solvers._starters import SOLVER_NAMES, Starter, solver_of, starter

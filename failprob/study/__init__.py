@@ -12,6 +12,7 @@ from failprob.study.run._tell import tell_results
 from failprob.study.spec._load import Study
 from failprob.study.spec._plan import Sweep, load_plan, load_study
 from failprob.study.spec._source import parse_assignment
+from failprob.study.spec._starter import write_starter
 from failprob.study.spec._study_text import study_text, variables_block
 from failprob.study.tracking import track
 from failprob.study.tracking._moves import follow_move

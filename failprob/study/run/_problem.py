@@ -38,6 +38,7 @@ class RecordedMargin:
     def __init__(self, g: Function, free_margin: Callable[[Array], Array] | None = None) -> None:
         self._g, self.free_margin = g, free_margin
         self._kept: list[Array] = []  # Rows of (point, margin), for every `_stride`-th run.
+        self.failed: Array | None = None  # The first points that fail, however rare they are.
         self._stride = 1
         self._n_runs = 0
 
@@ -46,6 +47,8 @@ class RecordedMargin:
         rows = slice(-self._n_runs % self._stride, None, self._stride)
         self._kept.append(np.column_stack([X[rows], y[rows]]))
         self._n_runs += len(X)
+        earlier = X[:0] if self.failed is None else self.failed
+        self.failed = np.concatenate([earlier, X[y <= 0][: MAX_RECORDED - len(earlier)]])
         while self._n_runs > MAX_RECORDED * self._stride:
             self._kept = [np.concatenate(self._kept)[::2]]
             self._stride *= 2

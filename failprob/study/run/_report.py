@@ -58,6 +58,11 @@ def _reliability(run: StudyRun, result: ReliabilityResult) -> Iterator[html.Html
         if shares
         else html.paragraph("This run did not find enough failures to tell."),
     )
+    if places := run.outcome.details.get("places"):
+        note = "The share of the failure probability for which each place has the deciding value."
+        yield html.section(
+            "Where it fails", html.paragraph(note), html.table(*wording.place_table(places))
+        )
     yield from _limit_state(run, result)
 
 

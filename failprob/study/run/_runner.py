@@ -17,6 +17,7 @@ from failprob.models import Model, RunLog
 from failprob.reliability import Estimate
 from failprob.study.methods import Context, Outcome
 from failprob.study.run._folder import REPORT, RUNS, result_record, save_file, save_result
+from failprob.study.run._places import place_details
 from failprob.study.run._problem import RecordedMargin, StudyRun, build_problem, open_model
 from failprob.study.run._report import study_report
 from failprob.study.run._surface_error import with_surface_error
@@ -96,12 +97,22 @@ def _analyse(study: Study, model: Model, watcher: Watcher) -> Outcome:
     messages = dict.fromkeys(
         (*study.warnings, *outcome.result.warnings, *model.warnings, *collected)
     )
-    seen = problem.g.seen() if isinstance(problem.g, RecordedMargin) else None
-    return dataclasses.replace(
+    recorded = problem.g if isinstance(problem.g, RecordedMargin) else None
+    seen = recorded.seen() if recorded else None
+    outcome = dataclasses.replace(
         outcome,
         result=dataclasses.replace(outcome.result, n_evaluations=n_runs, warnings=tuple(messages)),
         runs=outcome.runs or seen,
     )
+    if recorded is None:
+        return outcome
+    try:
+        with chdir(study.model_dir), _collected_warnings():
+            places = place_details(study, model, outcome, recorded.failed)
+    except Exception as error:  # It calls the user's surrogate at points of its own.
+        watcher.note(f"The governing places could not be found. {reason(error)}")
+        return outcome
+    return dataclasses.replace(outcome, details={**outcome.details, **places})
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from failprob.ui._cli._browser_commands import app, ui
 from failprob.ui._cli._design_command import design
 from failprob.ui._cli._fit_inputs_command import fit_inputs
 from failprob.ui._cli._sensitivity_command import sensitivity
-from failprob.ui._cli._study_commands import ask, check, example, run, tell
+from failprob.ui._cli._study_commands import ask, check, example, init, run, tell
 from failprob.ui._cli._surface_commands import fit, predict
 
 
@@ -26,7 +26,20 @@ def build_app() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"]},
     )
     cli.callback()(_root)
-    for function in (run, check, example, ui, ask, tell, sensitivity, design, fit, predict, app):
+    for function in (
+        run,
+        check,
+        init,
+        example,
+        ui,
+        ask,
+        tell,
+        sensitivity,
+        design,
+        fit,
+        predict,
+        app,
+    ):
         cli.command()(function)
     cli.command()(fit_inputs)
     return cli

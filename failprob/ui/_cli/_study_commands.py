@@ -1,4 +1,4 @@
-"""The commands for study files: `run`, `check`, `example`, `ask` and `tell`."""
+"""The commands for study files: `run`, `check`, `init`, `example`, `ask` and `tell`."""
 
 from functools import partial
 from pathlib import Path
@@ -110,6 +110,31 @@ def check(study: StudyPath, as_json: JsonFlag = False, assignments: Assignments 
         "warnings": checked.warnings,
     }
     return Answer(data, partial(show_checked, checked))
+
+
+@command
+def init(
+    deck: Annotated[Path, typer.Argument(metavar="DECK", help="A solver's input file.")],
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The study to write. Default: beside the deck."),
+    ] = None,
+    solver: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="calculix, abaqus, nastran, ansys or lsdyna. Default: as the deck shows.",
+        ),
+    ] = None,
+    as_json: JsonFlag = False,
+) -> Answer:
+    """Write a commented first study for a finite-element deck."""
+    from failprob.study import write_starter
+
+    path, solver = write_starter(deck, out, solver)
+    study = f'"{path}"' if " " in str(path) else path
+    text = f"Wrote {path}, for {solver}.\nEdit the lines marked EDIT, then: failprob check {study}"
+    return Answer({"study": str(path), "solver": solver}, lambda shown: shown.print(plain(text)))
 
 
 @command

@@ -42,6 +42,10 @@ def _show_run(run: StudyRun, console: Console) -> None:
     console.print(plain(f"{study.name}: {study.method.name}, seed {study.seed}\n", "bold"))
     if isinstance(result, ReliabilityResult):
         _show_reliability(result, console)
+        if places := run.outcome.details.get("places"):
+            header, rows = wording.place_table(places)
+            console.print()
+            console.print(grid(rows, header))
     else:
         show_indices(result, console)
 

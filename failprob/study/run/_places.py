@@ -1,0 +1,68 @@
+"""The places of a field that govern a study's failure."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from failprob._typing import Array
+from failprob.inputs import finite_u
+from failprob.models import Model, Place, governing_places, names_behind
+from failprob.sampling import (
+    StandardMargin,
+    WeightedSample,
+    failures_near_runs,
+    failures_of_surrogate,
+    nearest_shares,
+    resample,
+)
+from failprob.study.methods import Outcome
+from failprob.study.spec._load import Study
+
+_MOST_RUNS = 1000
+
+
+def place_details(
+    study: Study, model: Model, outcome: Outcome, failed: Array | None
+) -> dict[str, Any]:
+    """Return the result's key `places`, if its criterion uses a series.
+
+    `failed` are points at which the method has seen the model fail.
+    """
+    if outcome.runs is None or np.isnan(outcome.runs[1]).all():
+        return {}
+    margin = study.chain.margin(study.failure)
+    if not names_behind(study.chain, margin) & model.series:
+        return {}
+    rng = np.random.default_rng(study.seed)
+    X, weights = _weighted_runs(study, outcome, failed, rng)
+    if np.count_nonzero(weights) > _MOST_RUNS:
+        weights = np.bincount(resample(weights, _MOST_RUNS, rng), minlength=len(X)) / _MOST_RUNS
+    shares: dict[Place, float] = defaultdict(float)
+    for row in np.flatnonzero(weights):
+        found = governing_places(study.chain, model.runner, margin, X[row])
+        for place in found:
+            shares[place] += weights[row] / len(found)
+    ranked = sorted(shares.items(), key=lambda item: -item[1])
+    return {"places": [place._asdict() | {"share": min(1.0, share)} for place, share in ranked]}
+
+
+def _weighted_runs(
+    study: Study, outcome: Outcome, failed: Array | None, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Return runs, and the share of the failure probability that each stands for."""
+    assert outcome.runs
+    inputs, predict = study.inputs, outcome.predict
+    if study.method.name in ("monte_carlo", "lhs") and failed is not None:
+        return failed, np.full(len(failed), 1 / max(len(failed), 1))
+    X, margins = (part[~np.isnan(outcome.runs[1])] for part in outcome.runs)
+    runs = finite_u(inputs, X)
+    if predict is not None:
+        margin = StandardMargin(lambda U: predict(inputs.to_x(np.clip(U, -8, 8))), len(inputs))
+        failures = failures_of_surrogate(margin, rng)
+    elif study.method.name in ("form", "amv") and (point := outcome.result.design_point):
+        design_point = np.array([[point[name] for name in inputs.names]])
+        failures = WeightedSample(finite_u(inputs, design_point), np.ones(1))
+    else:
+        failures = failures_near_runs(runs, margins, rng)
+    return X, nearest_shares(runs, failures)
