@@ -79,7 +79,7 @@ class _Trace:
         return list(dict.fromkeys(place for term in terms for place in self.places(term, index)))
 
     def _of_name(self, name: str, index: int | None) -> list[Place]:
-        index = index if np.ndim(self._values.get(name)) == 2 else None
+        index = index if np.ndim(self._values.get(name, 0)) == 2 else None
         if name in self._formulas:
             found = self.places(self._formulas[name], index)
             # A field that combines several, such as an equivalent stress, has its own name.

@@ -44,7 +44,7 @@ class Mesh:
     def each(self, values: Index | int) -> Index:
         return np.broadcast_to(values, self.ids.shape)
 
-    def name(self, node: int) -> str:
+    def name(self, node: int | np.integer) -> str:
         part = self.parts[self.each(self.part)[node]]
         line = self.lines.row_at(self.fields["start"][node, 0]) + 1
         return f"node {self.ids[node]}{f' of {part}' if part else ''} (line {line})"

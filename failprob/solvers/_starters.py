@@ -12,6 +12,7 @@ _STRESS = {"table": "stress", "component": "von_mises"}
 _DISPLACEMENT = {"table": "displacement", "component": "magnitude"}
 _FREQUENCY = {"table": "frequency", "id": 1}
 _BUCKLING = {"table": "buckling", "id": 1}
+_WIDTHS = {"nastran": 8, "lsdyna": 10}
 _ONLY_ABAQUS = {"PART", "ASSEMBLY", "PREPRINT", "SECTIONCONTROLS", "BULKVISCOSITY"}
 
 
@@ -22,7 +23,9 @@ class Starter(NamedTuple):
     deck: str
     command: tuple[str, ...]
     output: dict[str, object]
-    needs: str = ""
+    needs: str
+    width: int
+    """The characters that the solver reads of a number, on most cards."""
 
 
 def solver_of(deck_format: str, lines: Lines) -> str:
@@ -45,7 +48,7 @@ def starter(solver: str, lines: Lines) -> Starter:
     found = [choice for choice in choices if re.search(choice[0], text, re.I | re.M)]
     _, file, keys = (found or [choice for choice in choices if choice[2]["table"] == "stress"])[0]
     output = {"file": file, "format": solver, **keys}
-    return Starter(title, deck, command, output, "" if found else advice)
+    return Starter(title, deck, command, output, "" if found else advice, _WIDTHS.get(solver, 16))
 
 
 def _requests(lines: Lines) -> Iterator[str]:

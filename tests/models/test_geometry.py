@@ -229,8 +229,8 @@ def test_nodes_of_an_included_file_move_with_an_entry_of_their_own(bench):
 
 
 def test_few_digits_and_another_mesh_are_warned_of(bench):
-    def warnings(std, *decks):
-        variables = {"x": {"dist": "normal", "mean": 0, "std": std}}
+    def warnings(std, *decks, mean=0):
+        variables = {"x": {"dist": "normal", "mean": mean, "std": std}}
         own = step(bench, *decks, command=["echo", "1"])
         status, answer = bench.cli("check", bench.study(own, variables=variables))
         assert status == 0
@@ -239,6 +239,7 @@ def test_few_digits_and_another_mesh_are_warned_of(bench):
     decks = "GRID,1,,12345.\nCTRIA3,1,1,1,2,3\n", "GRID,1,,12347.\nCTRIA3, 1, 1, 1, 2, 3\n"
     assert not warnings(1, *decks)
     assert "steps of 0.005 in x, whose std is 0.01" in warnings(0.01, *decks)
+    assert "Are the units the same" in warnings(1, *decks, mean=20)
     assert "meshed again" in warnings(1, decks[0], decks[1].replace("2, 3", "3, 2"))
 
 

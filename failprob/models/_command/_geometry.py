@@ -173,13 +173,20 @@ class Geometry:
         moved = self.deck.moved([dimension.share(values) for dimension in self.dimensions])
         return Template(unmasked(moved, self.fields), self.encoding).render_bytes(values)
 
-    def warnings(self, std: Mapping[str, float]) -> Iterator[str]:
-        """`std` is the standard deviation of each variable."""
+    def warnings(self, moments: Mapping[str, tuple[float, float]]) -> Iterator[str]:
+        """`moments` has the mean and the standard deviation of each variable."""
         for dimension in self.dimensions:
             yield from dimension.warnings
-            if dimension.step > _COARSE * std.get(dimension.name, np.inf):
+            mean, std = moments.get(dimension.name, (dimension.nominal, np.inf))
+            reach = max(3 * abs(dimension.changed - dimension.nominal), 6 * std)
+            if abs(mean - dimension.nominal) > reach:
+                yield (
+                    f"The mean of {dimension.name} is {mean:g}, far from the decks' values "
+                    f"{dimension.nominal:g} and {dimension.changed:g}. Are the units the same?"
+                )
+            if dimension.step > _COARSE * std:
                 yield (
                     f"The deck has too few digits for the scatter of {dimension.name}: its nodes "
                     f"move in steps of {dimension.step:.2g} in {dimension.name}, whose std is "
-                    f"{std[dimension.name]:.2g}. {_MORE_DIGITS}"
+                    f"{std:.2g}. {_MORE_DIGITS}"
                 )

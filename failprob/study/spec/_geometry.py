@@ -67,7 +67,7 @@ def build_geometry(
 
 
 def geometry_warnings(chain: Chain, inputs: Inputs) -> Iterator[str]:
-    std = dict(zip(inputs.names, inputs.std.tolist(), strict=True))
     for job in chain.jobs:
         for geometry in job.geometry.values() if isinstance(job, CommandJob) else ():
-            yield from geometry.warnings(std)
+            moments = zip(inputs.mean.tolist(), inputs.std.tolist(), strict=True)
+            yield from geometry.warnings(dict(zip(inputs.names, moments, strict=True)))

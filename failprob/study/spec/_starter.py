@@ -54,7 +54,8 @@ def write_starter(deck: Path, out: Path | None, solver: str | None) -> tuple[Pat
 
 def _included(path: Path, template: Template, solver: str) -> tuple[list[bytes], list[Path]]:
     """Return the content of the files that a deck includes, and their paths."""
-    contents, files = [], []
+    contents: list[bytes] = []
+    files: list[Path] = []
     pending: list[tuple[Path, Template | None]] = [(path, template)]
     while pending:
         try:
@@ -88,7 +89,7 @@ def _lines(
 ) -> Iterator[str]:
     *wanted, condition = _QUESTIONS[str(job.output["table"])]
     output, limit = (_unused(name, names) for name in wanted)
-    folder = absolute(deck).parent
+    folder, field = absolute(deck).parent, f"{{{{F:{job.width}}}}}"
     yield f"# A first study for {job.title}. Edit the lines marked EDIT, and try one run with"
     yield "# `failprob check`. Then `failprob run` gives the probability of failure."
     yield f"name: {_quoted(deck.stem[:200])}"
@@ -100,9 +101,11 @@ def _lines(
     yield "  # EDIT: replace these placeholders with real distributions, in the deck's units."
     yield from (f"  {_quoted(x)}: {_PLACEHOLDER}" for x in (*names, limit) if x not in whole)
     if not names:
-        yield "  # EDIT: to make a number random, write {{F:8}} for it in a copy of the deck."
-        yield "  # The 8 is the field's width. Name that copy under `templates`, and add:"
+        yield f"  # EDIT: to make a number random, write {field} for it in a copy of the deck."
+        yield f"  # That fills {job.width} characters. Name the copy under `templates`, and add:"
         yield "  # F: {dist: normal, mean: 1000, std: 100}"
+    else:
+        yield f"  # In the deck, give each a width that {job.title} reads, as in {field}."
     if whole:
         yield f"constants: {{{', '.join(f'{_quoted(name)}: 1' for name in whole)}}}  # EDIT"
     yield "model:"
