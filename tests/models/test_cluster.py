@@ -34,7 +34,7 @@ def client(tmp_path_factory):
         yield client
 
 
-@pytest.mark.parametrize("kind", ["python", "command", "chain"])
+@pytest.mark.parametrize("kind", ["python", "command", "chain", "geometry"])
 def test_workers_need_no_shared_disk(bench, client, kind):
     bench.write("parts/steel.py", "E = 7")
     bench.write("mesh.bin", b"3" * 300_000)
@@ -55,6 +55,12 @@ def test_workers_need_no_shared_disk(bench, client, kind):
         second = {"command": [*bench.python, "copy_input.py"], "stdin": {"file": "stdout.1.log"}}
         first = bench.script("print(x)")["command"]
         step = {"commands": [first, second], "outputs": {"y": {"python": "read.py:y"}}}
+    if kind == "geometry":
+        bench.write("nominal.inp", "*NODE\n1, 0.")
+        bench.write("changed.inp", "*NODE\n1, 2.")
+        source = "import physics; print(physics.f(float(open('deck').read().split(',')[1])))"
+        geometry = {"x": {"nominal": 0, "changed": 2, "deck": "changed.inp"}}
+        step = bench.script(source, templates={"deck": "nominal.inp"}, geometry=geometry)
     [job] = bench.chain(step | {"files": ["mesh.bin"]}).jobs
     parcel = Parcel.of(job, ())
     shutil.rmtree(bench.folder)
