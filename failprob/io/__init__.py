@@ -31,7 +31,7 @@ from failprob.io._tables._format import (
     delimiter_character,
 )
 from failprob.io._tables._read import parse_table, read_bytes, read_table
-from failprob.io._tables._roles import Roles, assign_roles
+from failprob.io._tables._roles import Roles, assign_roles, names_a_summary
 from failprob.io._tables._table import Table
 from failprob.io._tables._write import table_bytes, table_text, write_table
 from failprob.io._versions import parse_header

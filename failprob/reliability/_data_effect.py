@@ -107,7 +107,7 @@ def with_data_effect(
         result = effect.measure(result, evidence)
     else:
         effect.warnings.append(
-            "With no failure region found, pf_best_fit and pf_data_range are not known."
+            "With no failure region located, pf_best_fit and pf_data_range are not known."
         )
     return replace(result, fits=effect.fits(), warnings=(*result.warnings, *effect.warnings))
 

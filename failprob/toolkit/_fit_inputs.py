@@ -15,7 +15,7 @@ from failprob._errors import InputError
 from failprob._typing import Array
 from failprob.inputs import Fitted, Inputs, Marginal, akaike_weights, family_names
 from failprob.io import Table
-from failprob.toolkit._measurements import Measurements, measurements
+from failprob.toolkit._measurements import Measurements, measurements, without_summaries
 
 SIGNIFICANT = 0.05
 TAIL = 1e-3
@@ -135,6 +135,7 @@ def fit_inputs(
 ) -> InputFits:
     """Fit the named columns, or else all that hold measurements. `censored` names their marks."""
     family_names(dist)
+    table = without_summaries(table)
     marks = {table.require([a])[0]: table.require([b])[0] for a, b in (censored or {}).items()}
     left_out, warnings = {*table.require(ignore), *marks.values()}, list(table.notes)
     chosen = [name for name in table.require(columns) or table.names if name not in left_out]
@@ -158,7 +159,7 @@ def fit_inputs(
     for name in chosen:
         data = measurements(table, name, marks.get(name))
         fits[name] = ColumnFit(data, data.fit(dist), marks.get(name))
-        warnings += _poor_fit(name, fits[name])
+        warnings += [*data.warnings(), *_poor_fit(name, fits[name])]
     pairs = [pair for a, b in combinations(fits.values(), 2) if (pair := _correlation(a, b))]
     try:
         used = [(*pair["columns"], round(pair["r"], 3)) for pair in pairs if pair["used"]]

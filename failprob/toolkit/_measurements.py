@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from failprob._errors import InputError
 from failprob._typing import Array
 from failprob.inputs import BadValueError, Fitted
-from failprob.io import Table
+from failprob.io import Table, names_a_summary
 
 _SIGNS = {">": 1, "\u2265": 1, "<": -1, "\u2264": -1}
 # "x" and "failed" are left out: people use them for either meaning.
@@ -34,6 +34,15 @@ class Measurements:
     def unit(self) -> str:
         return self.table.units[self.table.names.index(self.column)]
 
+    def warnings(self) -> list[str]:
+        *others, last = self.values
+        if len(others) < 4 or not np.isclose(last, sum(others), rtol=1e-4, atol=0):
+            return []
+        return [
+            f"Row {self.table.lines[self.rows[-1]]} of column {self.column!r:.60} is the sum of "
+            "the rows above it. If it is no test, remove it."
+        ]
+
     def fit(self, dist: Any) -> Fitted:
         """Fit a distribution, or name the file, the column and the row that prevent it."""
         place = f"column {self.column!r:.60}"
@@ -46,6 +55,28 @@ class Measurements:
             lines = [self.table.lines[row] for row in self.rows[[0, -1]]] if len(self.rows) else []
             rows = ", rows {} to {}".format(*lines) if len(set(lines)) > 1 else ""
             raise InputError(f"{self.table.source}{rows}, {place}: {error}") from None
+
+
+def without_summaries(table: Table) -> Table:
+    """Leave out last rows that are labelled Mean, Total and the like, with a note."""
+
+    def is_summary(row: int) -> bool:
+        # A word that fills its column is a property of the tests, such as the unit "min".
+        return any(
+            isinstance(cell := column[row], str)
+            and names_a_summary(cell)
+            and column.count(cell) == 1
+            for column in table.columns
+        )
+
+    n = len(table)
+    while n and is_summary(n - 1):
+        n -= 1
+    if n == len(table):
+        return table
+    note = f"Left out as a summary of the tests: row {', '.join(map(str, table.lines[n:]))}."
+    columns = tuple(column[:n] for column in table.columns)
+    return replace(table, columns=columns, lines=table.lines[:n], notes=(*table.notes, note))
 
 
 def measurements(table: Table, column: str, censored: str | None = None) -> Measurements:

@@ -87,6 +87,12 @@ def test_a_best_fit_far_below_pf_is_found_on_the_surrogate(method, rho):
     assert np.log(result.pf_data_range) == pytest.approx(np.log(span), rel=0.03)
 
 
+def test_form_says_when_one_plane_cannot_give_the_best_fit():
+    result = form(lambda X: X[:, 0] - X[:, 1] ** 2 / 110, problem(110)[0])
+    assert any(text.startswith("pf_best_fit is") for text in result.warnings)
+    assert result.pf_data_range[0] == 0
+
+
 def test_too_few_failure_points_give_no_number():
     result = monte_carlo(difference, problem(175)[0], random_state=0)
     assert result.pf > 0

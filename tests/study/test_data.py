@@ -95,6 +95,21 @@ def test_errors_name_the_place(study, entry, table, message):
         load_study(study(entry, table))
 
 
+def test_summary_rows_are_no_tests(study):
+    loaded = load_study(study(table=TABLE + "Mean,301.8,\nStd. dev.:,21.7,\n"))
+    assert loaded.resolved()["variables"]["R"]["data"] == VALUES
+    assert "summary of the tests: row 12, 13" in loaded.warnings[0]
+    assert "is the sum of the rows" in load_study(study(table=TABLE + ",3018,\n")).warnings[0]
+    assert not load_study(study(table=TABLE.replace(",no", ",min"))).warnings
+
+
+def test_a_sensitivity_study_is_warned_of_long_tails(study):
+    changes = {"failure": None, "response": "g", "analysis.method": "sobol"}
+    assert not load_study(study(), changes).warnings
+    few = study("dist: normal", "R\n312\n288\n301\n")
+    assert "far tails" in load_study(few, changes).warnings[0]
+
+
 def test_a_library_finds_its_data_beside_it(rod):
     Path("lib").mkdir()
     Path("lib/tests.csv").write_text(TABLE)

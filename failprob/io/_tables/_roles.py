@@ -16,7 +16,10 @@ _COUNTER_NAME = re.compile(
 )
 _LABEL = re.compile(r"[^\W\d]|\d{4}-\d\d-\d\d")  # a word or a date
 _VERDICTS = {"pass", "passed", "safe", "fail", "failed", "true", "false", "yes", "no"}
-_SUMMARIES = {"total", "sum", "mean", "average", "avg", "median", "std", "stdev", "min", "max"}
+_SUMMARY = re.compile(
+    r"(grand )?total|sum|summe|mean( value)?|average|avg|mittelwert|median|min(imum)?|max(imum)?"
+    r"|std( dev)?|st ?dev|sd|standard deviation|cov|cv|count"
+)
 _NUMBERED = re.compile(r"(\D+)\d+\]?")
 _DAKOTA_RESPONSE = re.compile(r"(response_fn|obj_fn|least_sq_term|nln_(in)?eq_con)(_\d+)?")
 
@@ -159,10 +162,15 @@ def _sibling_responses(inputs: list[str], responses: list[str]) -> list[str]:
     ]
 
 
+def names_a_summary(text: str) -> bool:
+    """Whether a cell is the label of a row of totals, means or the like."""
+    return bool(_SUMMARY.fullmatch(re.sub(r"[\W_]+", " ", text).strip().lower()))
+
+
 def _summary_rows(table: Table, name: str) -> list[str]:
     """Point out a spreadsheet's closing row of totals, whose label no number check would see."""
     labels = [cell.lower().rstrip(":") for cell in table.text(name)]
-    if labels[-1] not in _SUMMARIES or labels.count(labels[-1]) > 1:
+    if not names_a_summary(labels[-1]) or labels.count(labels[-1]) > 1:
         return []
     return [f"Row {table.lines[-1]} is labelled {shown(labels[-1])}, but was read as a run."]
 

@@ -28,7 +28,7 @@ from failprob.pipelines import (
     seeded_clone,
     steps_of,
 )
-from failprob.reliability import ReliabilityResult
+from failprob.reliability import ReliabilityResult, has_data, with_data_effect
 from failprob.sampling import binomial_interval
 from failprob.study.methods import Context, Outcome, Problem, Settings
 
@@ -95,7 +95,9 @@ def run(
     known = y[~np.isnan(y)]
     model = _estimator(recipe, problem, settings).set_params(random_state=rng)
     if is_classifier(recipe.surrogate) and recipe.n_draws and len(set(known <= 0)) == 1:
-        return Outcome(result=_bound_only(name, y, recipe.n_draws), runs=(recipe.X, y))
+        bound = _bound_only(name, y, recipe.n_draws)
+        bound = with_data_effect(bound, problem.inputs, None) if has_data(problem.inputs) else bound
+        return Outcome(result=bound, runs=(recipe.X, y))
     if set(known) == {0, 1}:
         model.set_params(failure_label=0)  # These zeros and ones are margins.
     context.status("training and sampling the surrogate")

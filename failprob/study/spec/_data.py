@@ -24,7 +24,7 @@ from failprob.study.spec._key_errors import PlacedError, at, validate
 from failprob.study.spec._library import without_labels
 from failprob.study.spec._schema import FormatSpec, Keys, Text
 from failprob.study.spec._source import Source
-from failprob.toolkit import measurements
+from failprob.toolkit import measurements, without_summaries
 
 _PARAMETERS = ("mean", "std", "cov", "shape", "scale", "loc", "log_mean", "log_std", "rate")
 # Values below zero that are rarer than this are seldom run.
@@ -80,7 +80,7 @@ def _read(name: str, entry: dict[str, Any], source: Source) -> tuple[dict[str, A
     with at("format"):
         form = TableFormat(**spec.format.model_dump())
     with at("data"):
-        table = read_table(source.folder / spec.data, form)
+        table = without_summaries(read_table(source.folder / spec.data, form))
     column = spec.column or (table.names[0] if len(table.names) == 1 else name)
     with at("column"):
         table.require([column])
@@ -95,7 +95,7 @@ def _read(name: str, entry: dict[str, Any], source: Source) -> tuple[dict[str, A
         resolved.setdefault("unit", found.unit)
     file = PurePath(spec.data).name
     resolved.setdefault("source", f"{file}, column {found.column}")
-    return resolved, [f"{file}: {note}" for note in table.notes]
+    return resolved, [f"{file}: {note}" for note in (*table.notes, *found.warnings())]
 
 
 def fitted_marginal(entry: dict[str, Any]) -> Marginal:
@@ -124,7 +124,14 @@ def describe_data(entry: dict[str, Any]) -> dict[str, Any]:
     return entry | counts | {"dist": " or ".join(dist) if isinstance(dist, list) else dist}
 
 
-def data_warnings(inputs: Inputs, *, has_solver: bool) -> Iterator[str]:
+def _tails_make_the_variance(marginal: Marginal) -> bool:
+    """Compare the variance that a large sample sees with that of a small one."""
+    u = np.linspace(-5, 5, 201)
+    squares = np.exp(-(u**2) / 2) * (marginal.to_x(u) - marginal.mean) ** 2
+    return bool(squares.sum() > 1.25 * squares[np.abs(u) < 3].sum())
+
+
+def data_warnings(inputs: Inputs, *, has_solver: bool, for_variance: bool) -> Iterator[str]:
     for name, marginal in inputs.marginals.items():
         if (fitted := fitted_in(marginal)) is None:
             continue
@@ -133,6 +140,12 @@ def data_warnings(inputs: Inputs, *, has_solver: bool) -> Iterator[str]:
             yield (
                 f"variables.{name}: {next(iter(weights))} fits the data far better than "
                 f"{fitted.family}. `failprob fit-inputs` shows the fits."
+            )
+        if for_variance and _tails_make_the_variance(marginal):
+            yield (
+                f"variables.{name}: with {len(fitted.data)} values, its far tails make up much "
+                "of its variance, so indices of variance are unreliable. Bound it with 'truncate', "
+                "or give the parameters that `failprob fit-inputs` prints."
             )
         negative = float(ndtr(marginal.to_u(np.array([-1e-300]))[0]))
         if has_solver and fitted.data.min() > 0 and negative > _RARE:

@@ -112,7 +112,7 @@ def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
     notes = [f"analysis.{key} is left out: {method.name} has no use for it." for key in unused]
     warnings = [*source.warnings, *_variable_warnings(spec, inputs, None if responses else used)]
     warnings += geometry_warnings(chain, inputs)
-    warnings += data_warnings(inputs, has_solver=chain.has_solver)
+    warnings += data_warnings(inputs, has_solver=chain.has_solver, for_variance=bool(responses))
     for path, reason in unused_keys(spec, method):
         # A file may hold the keys of two methods, for --set or a sweep to choose between them.
         messages = notes if source.origin(("analysis", "method")) else warnings
