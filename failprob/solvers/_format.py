@@ -6,8 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from failprob._errors import ModelError
 from failprob.solvers._listing import Listing
 from failprob.solvers._table import Table
+
+
+class CutOff(ModelError):
+    """A table stops in the middle of a row."""
 
 
 class Ending(NamedTuple):
@@ -26,13 +31,15 @@ class Marks:
     endings: Sequence[Ending]
     siblings: Sequence[str]
     """The job's other files, as patterns. {} stands for the result file's name with no suffix."""
-    is_quoted: Callable[[Listing, int], bool] = lambda listing, line: False
-    """Tells whether a line is the user's own text, such as a title, or is otherwise harmless."""
+    is_harmless: Callable[[Listing, int], bool] = lambda listing, line: False
+    """Judges a line that matches `fatal` by its digits, which the pattern cannot see."""
+    progress: Callable[[Listing], str] = lambda listing: ""
+    """Says how far a job came, if this file tells."""
 
     def failure(self, listing: Listing) -> str | None:
         """Return the first fatal message, as words that follow the file's name."""
         for line in listing.find(self.fatal):
-            if not self.is_quoted(listing, line):
+            if not self.is_harmless(listing, line):
                 more = next(filter(None, map(listing.shown, (line + 1, line + 2))), "")
                 then = f", followed by {more!r}" if re.search("[A-Za-z]{3}", more) else ""
                 return f"reports a failure, in {listing.quoted(line)}{then}"
@@ -60,19 +67,19 @@ class Format:
     names: Sequence[str]
     tables: Callable[[Listing, Path], list[Table]]
     marks: Marks
-    is_cut_off: Callable[[Listing, list[Table]], bool]
-    """Judges a result file by its last table, since some have no closing line."""
+    is_cut_off: Callable[[Listing, list[Table], bool], bool]
+    """Judges a result file that has no closing line, given whether a log says the job ended."""
 
 
-def last_is_short(tables: Sequence[Table]) -> bool:
-    """Tell whether the last table has no rows, or fewer than it had at the time before."""
-    if not tables:
+def last_is_short(tables: Sequence[Table], *, across_cases: bool) -> bool:
+    """Tell whether the last table has no rows, or only the first of those that it had before."""
+    if not tables or not (last := tables[-1]).rows.names:
         return False
-    last = tables[-1]
-    earlier = [
-        table
-        for table in tables[:-1]
-        if (table.name, table.group, table.case) == (last.name, last.group, last.case)
-        and (table.time, table.mode) != (last.time, last.mode)
-    ]
-    return len(last.rows.ids) < (len(earlier[-1].rows.ids) if earlier else 1)
+    ids = last.rows.ids
+    for table in reversed(tables[:-1]):
+        is_same = (table.name, table.group, table.meaning) == (last.name, last.group, last.meaning)
+        is_earlier = (table.case, table.time, table.mode) != (last.case, last.time, last.mode)
+        if is_same and is_earlier and (across_cases or table.case == last.case):
+            before = table.rows.ids
+            return len(ids) < len(before) and bool((before[: len(ids)] == ids).all())
+    return not len(ids)

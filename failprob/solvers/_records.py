@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from failprob._errors import ModelError
 from failprob._typing import Array
@@ -26,7 +27,6 @@ class Record(NamedTuple):
     id: Field | None = None
     point: Field | None = None
     layer: Field | None = None
-    time: Field | None = None
     starts_row: bool = True
     """False for a line that continues a row, or only names the element."""
 
@@ -49,17 +49,23 @@ def named(names: Sequence[str], found: Sequence[Field]) -> dict[str, Field]:
     return dict(zip(names, found, strict=True))
 
 
-def plain_layout(names: Sequence[str], keys: Sequence[str] = ("id",), start: int = 0) -> Layout:
+def plain_layout(names: Sequence[str], keys: Sequence[str] = ("id",)) -> Layout:
     """Return the layout of one line a row: whole numbers for `keys`, and then the values."""
 
     def layout(shape: str) -> list[Record]:
-        found = fields(shape, start)
+        found = fields(shape)
         if len(found) < len(keys) or not starts_row(found):
             return []
         values = named(names, found[len(keys) :])
-        return [Record(values)._replace(**dict(zip(keys, found, strict=False)))]  # type: ignore[arg-type]
+        return [keyed(values, keys, found)]
 
     return layout
+
+
+def keyed(values: Mapping[str, Field], keys: Sequence[str], found: Sequence[Field]) -> Record:
+    """Return a record whose first fields are its `keys`: id, point or layer."""
+    own = dict(zip(keys, found, strict=False))
+    return Record(values, own.get("id"), own.get("point"), own.get("layer"))
 
 
 def starts_row(found: Sequence[Field]) -> bool:
@@ -75,7 +81,8 @@ def lines_in(spans: Spans) -> np.ndarray:
 
 def whole_numbers(listing: Listing, values: Array, lines: np.ndarray) -> np.ndarray:
     """Return ids, or refuse the table: a row with no id could be any row."""
-    if len(bad := np.flatnonzero(~(np.abs(values) < 2**53))):
+    values = np.where(np.isfinite(values), values, np.nan)
+    if len(bad := np.flatnonzero(~(np.abs(values) < 2**53) | (values % 1 != 0))):
         raise ModelError(f"an id cannot be read, in {listing.quoted(lines[bad[0]])}")
     return values.astype(np.int64)
 
@@ -114,18 +121,18 @@ class _Records:
         start, end = columns.reshape(-1, 2)[self.kind[records]].T
         return records, self.listing.numbers(self.lines[records], start, end)
 
-    def key(self, name: str) -> np.ndarray | None:
+    def key(self, name: str, *, whole: bool = True) -> np.ndarray | None:
         """Return the id, the point or the layer that holds at each row."""
         cells = [getattr(record, name) for record in self.kinds]
         if not any(cells):
             return None
         records, values = self.numbers(cells)
         values[np.array([cell is AT_CENTER for cell in cells])[self.kind[records]]] = CENTER
-        found = np.full(len(self.kind) + 1, NOWHERE)
-        found[records] = whole_numbers(self.listing, values, self.lines[records])
-        sets = self.where(
-            [bool(x or record.id) for x, record in zip(cells, self.kinds, strict=True)]
+        found = np.full(len(self.kind) + 1, NOWHERE, dtype=np.int64 if whole else float)
+        found[records] = (
+            whole_numbers(self.listing, values, self.lines[records]) if whole else values
         )
+        sets = self.where([bool(x or own.id) for x, own in zip(cells, self.kinds, strict=True)])
         return found[np.append(sets, -1)[np.searchsorted(sets, self.opens, side="right") - 1]]
 
     def column(self, cells: Sequence[Field | None]) -> Column:
@@ -141,31 +148,50 @@ class _Records:
 
 
 def read_rows(
-    listing: Listing, spans: Spans, layout: Layout, names: Sequence[str], *, layered: bool = False
+    listing: Listing,
+    spans: Spans,
+    layout: Layout,
+    names: Sequence[str],
+    *,
+    layered: bool = False,
+    numbered: bool = True,
+    times: Sequence[float] | None = None,
+    place: int | None = None,
 ) -> Rows:
-    """Return a table's rows. With `layered`, rows that repeat a place are its layers in turn."""
+    """Return a table's rows.
+
+    With `layered`, rows that repeat a place are its layers in turn. Rows that are not `numbered`
+    have the id 1. A table through time has either `times`, one for each span, or the `place` that
+    it follows, with the time where the id would be.
+    """
     records = _Records(listing, spans, layout)
-    ids, points, layers = (records.key(name) for name in ("id", "point", "layer"))
-    if ids is None:
-        ids = np.full(len(records.opens), NOWHERE)
-    times = None
-    if any(record.time for record in records.kinds):
-        times = records.column([record.time for record in records.kinds]).values
-        starts = np.maximum.accumulate(np.where(np.isnan(times), 0, np.arange(len(times))))
-        times = times[starts]
+    lines = records.lines[records.opens]
+    ids, row_times = records.key("id", whole=place is None), None
+    if place is not None or not numbered:
+        ids, row_times = np.full(len(lines), place or 1), ids
+    elif ids is None:
+        ids = np.full(len(lines), NOWHERE)
+    if times is not None:
+        starts = [start for start, _ in spans]
+        row_times = np.array(times)[np.searchsorted(starts, lines, side="right") - 1]
+    if len(bad := np.flatnonzero(ids == NOWHERE)):
+        raise ModelError(f"a row has no id, in {listing.quoted(lines[bad[0]])}")
+    if row_times is not None and len(bad := np.flatnonzero(~np.isfinite(row_times))):
+        raise ModelError(f"the time cannot be read for {listing.quoted(lines[bad[0]])}")
+    points, layers = records.key("point"), records.key("layer")
     if layered:
-        layers = repeats(*(key for key in (ids, points, times) if key is not None))
+        layers = repeats(*(key for key in (ids, points, row_times) if key is not None))
     return Rows(
         ids=ids,
         names=names,
         read=lambda name: records.column([record.values.get(name) for record in records.kinds]),
         points=points,
         layers=layers,
-        times=times,
+        times=row_times,
     )
 
 
-def given_rows(ids: Sequence[int], lines: Sequence[int], values: Mapping[str, Array]) -> Rows:
+def given_rows(ids: ArrayLike, lines: ArrayLike, values: Mapping[str, Array]) -> Rows:
     """Return rows whose values are already known."""
     return Rows(
         ids=np.asarray(ids, dtype=np.int64),

@@ -11,8 +11,8 @@ from failprob._typing import Array
 from failprob.solvers._places import Places
 from failprob.solvers._table import CENTER, NOWHERE, Table, folded
 
-# A time is printed with as few as four digits.
-_SAME_TIME = 5e-4
+# A time is printed with as few as three digits.
+_SAME_TIME = 5e-3
 _LISTED = 12
 
 
@@ -82,25 +82,24 @@ def id_ranges(ids: np.ndarray) -> str:
 
 def select(tables: Sequence[Table], query: Query, quoted: Callable[[int], str]) -> Selection:
     """Return what is asked for, or raise a `ModelError` that lists what there is."""
-    tables = _of_case(_named(tables, query.table), query)
-    tables, time = _at_time(tables, query.time)
-    component = _component(tables, query)
-    tables, left_out = _with_component(_with_id(tables, query.id), component, query)
-    cells = _gathered(tables, query, component, time)
+    asked, time = at_time(_of_case(_named(tables, query.table), query), query.time)
+    found = _with_id(asked, query.id)
+    component = query.component or _default_component(found, query)
+    found = _with_component(found, component, query)
+    cells = _gathered(found, query, component, time)
     for row in np.flatnonzero(~np.isfinite(cells.value))[:1]:
-        place, line = _places(tables, cells.at([row]), query)[0], cells.line[row]
+        place, line = _places(found, cells.at([row]), query)[0], cells.line[row]
         if line < 0:
-            raise ModelError(f"{place} has no usable {component}")
+            raise ModelError(f"there is no number for {component} of {place}")
         raise ModelError(f"there is no number for {component} of {place}, in {quoted(line)}")
-    cells, warning = _without_repeats(tables, cells, component), ""
-    if query.id is not None and query.point != "all":
-        cells, warning = _one_a_time(tables, cells, query)
-    elif left_out:
-        warning = (
-            f"it leaves out {left_out}, for which the file has no {component}. Read those with "
-            f"another output, and name the part that you mean, as in 'table: {tables[0].names[-1]}'"
-        )
-    return Selection(cells.value, _places(tables, cells, query), int(cells.line[0]), warning)
+    cells, warning = _without_repeats(found, cells, component), ""
+    if query.id is None:
+        warning = _left_out(asked, found, component)
+    elif query.point != "all":
+        cells, warning = _one_a_time(found, cells, query)
+    if query.mode is None and found[0].mode is not None:
+        warning = f"it is read from the shape of mode {found[0].mode}. Add 'mode' if you mean that"
+    return Selection(cells.value, _places(found, cells, query), int(cells.line[0]), warning)
 
 
 def _named(tables: Sequence[Table], name: str) -> list[Table]:
@@ -122,6 +121,8 @@ def _of_case(tables: list[Table], query: Query) -> list[Table]:
         tables = [table for table in tables if table.case == query.case]
     # A mode shape has an arbitrary scale, so it must never pass for a displacement.
     found = [table for table in tables if table.mode == query.mode]
+    if not found and query.mode is None and len({table.mode for table in tables}) == 1:
+        found = tables
     if not found:
         known = listed(table.mode for table in tables if table.mode is not None)
         if query.mode is None:
@@ -136,51 +137,55 @@ def times_of(table: Table) -> list[float]:
     return [] if table.rows.times is None else np.unique(table.rows.times).tolist()
 
 
-def _at_time(
-    tables: list[Table], asked: float | str | None
-) -> tuple[list[Table], dict[Any, float]]:
-    """Return the tables at that time, and the time as it is printed in each case."""
+def at_time(tables: list[Table], asked: float | str | None) -> tuple[list[Table], dict[Any, float]]:
+    """Return the tables at that time or at the last, and the time as it is printed in each case."""
     if asked == "all":
         return tables, {}
-    times = [(table.case, time) for table in tables for time in times_of(table)]
-    chosen = dict(times)
+    moments = [(x.case, x.increment, time) for x in tables for time in times_of(x) or [-np.inf]]
     if not isinstance(asked, str | None):
-        nearest = min((time for _, time in times), key=lambda x: abs(x - asked), default=np.inf)
+        nearest = min((time for *_, time in moments), key=lambda time: abs(time - asked))
         if not abs(nearest - asked) <= _SAME_TIME * abs(asked):
-            known = listed(time for _, time in times)
+            known = listed(time for *_, time in moments if np.isfinite(time))
             raise ModelError(f"the table has no time {asked:g} in this case. Its times: {known}")
-        chosen = dict.fromkeys(chosen, nearest)
-        tables = [table for table in tables if nearest in times_of(table)]
-    return [x for x in tables if x.time is None or x.time == chosen[x.case]], chosen
+        moments = [moment for moment in moments if moment[2] == nearest]
+    last = {case: (step, time) for case, step, time in sorted(moments, key=lambda x: x[1:])}
+    found = [
+        table
+        for table in tables
+        if table.case in last
+        and table.increment == last[table.case][0]
+        and table.time in (None, last[table.case][1])
+    ]
+    return found, {case: time for case, (_, time) in last.items()}
 
 
-def _component(tables: list[Table], query: Query) -> str:
-    if query.component is not None:
-        return query.component
+def _default_component(tables: list[Table], query: Query) -> str:
     if folded(query.table) == "EIGENVALUE":
         return "eigenvalue"
     names = {name for table in tables for name in table.rows.names}
     if default := tables[-1].meaning.default or (names.pop() if len(names) == 1 else None):
         return default
-    known = listed(name for table in _with_id(tables, query.id) for name in table.components)
+    known = listed(name for table in tables for name in table.components)
     raise ModelError(f"the table '{query.table}' needs a component. It has: {known}")
 
 
 def _with_id(tables: list[Table], number: int | None) -> list[Table]:
-    found = [x for x in tables if len(x.rows.ids) and (number is None or number in x.rows.ids)]
-    if not found:
-        ids = np.concatenate([table.rows.ids for table in tables])
-        if not len(ids):
-            raise ModelError(f"the table '{tables[0].name}' has no rows")
-        kinds = " or ".join(dict.fromkeys(table.meaning.kind for table in tables))
-        raise ModelError(
-            f"the table '{tables[0].name}' has no {kinds} {number}. It has: {id_ranges(ids)}"
-        )
-    return found
+    if found := [x for x in tables if len(x.rows.ids) and (number is None or number in x.rows.ids)]:
+        return found
+    ids = np.concatenate([table.rows.ids for table in tables])
+    notes = [tables[0].meaning.missing_id]
+    if unread := [table.group for table in tables if table.group and not table.rows.names]:
+        notes.append(f"failprob cannot read its part for {listed(unread)}")
+    note = "".join(f". {text}" for text in notes if text)
+    if not len(ids):
+        raise ModelError(f"the table '{tables[0].name}' has no rows{note}")
+    kinds = " or ".join(dict.fromkeys(table.meaning.kind for table in tables))
+    raise ModelError(
+        f"the table '{tables[0].name}' has no {kinds} {number}. It has: {id_ranges(ids)}{note}"
+    )
 
 
-def _with_component(tables: list[Table], component: str, query: Query) -> tuple[list[Table], str]:
-    """Return the tables that have it, and the types of element that do not."""
+def _with_component(tables: list[Table], component: str, query: Query) -> list[Table]:
     found = [x for x in tables if x.heading(component) or x.parts_of(component)]
     if not found:
         where = "" if query.id is None else f" for {tables[0].meaning.kind} {query.id}"
@@ -194,9 +199,19 @@ def _with_component(tables: list[Table], component: str, query: Query) -> tuple[
             f"the file has '{name}' both at nodes and in elements. Write 'table: nodal_{name}' or "
             f"'table: element_{name}'"
         )
-    groups = {table.group for table in found}
-    others = [x.group for x in tables if x.meaning.kind == "element" and x.group not in groups]
-    return found, listed(others) if any(others) and found[0].meaning.kind == "element" else ""
+    return found
+
+
+def _left_out(asked: list[Table], found: list[Table], component: str) -> str:
+    """Warn of types of element that a field lacks, since their stress may be the largest."""
+    used = {table.group for table in found}
+    others = [x.group for x in asked if x.group not in used and x.meaning.kind == "element"]
+    if not any(others) or found[0].meaning.kind != "element":
+        return ""
+    return (
+        f"it leaves out {listed(others)}, for which failprob finds no {component}. Give each type "
+        f"of element its own output, as in 'table: {found[0].group.lower()}_{found[0].name}'"
+    )
 
 
 def _gathered(tables: list[Table], query: Query, component: str, time: dict[Any, float]) -> _Cells:
@@ -217,7 +232,7 @@ def _gathered(tables: list[Table], query: Query, component: str, time: dict[Any,
         parts.append(part.at(part.line >= 0) if is_optional else part)
     cells = _Cells(*map(np.concatenate, zip(*parts, strict=True)))
     if not len(cells.id):
-        raise ModelError(f"the solver has left {component} blank in the rows that are asked for")
+        raise ModelError(f"the file has no value of {component} at that place and time")
     for key, asked in (("point", query.point), ("layer", query.layer)):
         if asked not in (None, "all"):
             cells = _narrowed(cells, key, asked)
@@ -238,8 +253,8 @@ def _narrowed(cells: _Cells, key: str, asked: Any) -> _Cells:
 def _frames(tables: list[Table], cells: _Cells) -> np.ndarray:
     """Number each value by its case and time, in the order of the cases and then of time."""
     order = {case: number for number, case in enumerate(dict.fromkeys(x.case for x in tables))}
-    cases = np.array([order[table.case] for table in tables])[cells.table]
-    return _numbered(cases, cells.time)[0]
+    keys = np.array([(order[table.case], table.increment) for table in tables])[cells.table]
+    return _numbered(*keys.T, cells.time)[0]
 
 
 def _numbered(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -253,10 +268,15 @@ def _numbered(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return code, first
 
 
+def _are_apart(tables: list[Table]) -> bool:
+    ids = np.concatenate([np.unique(table.rows.ids) for table in tables])
+    return len(np.unique(ids)) == len(ids)
+
+
 def _without_repeats(tables: list[Table], cells: _Cells, component: str) -> _Cells:
     """Sets may overlap, and a value may be both printed and computed. Keep each once."""
-    prints = {(x.case, x.time, x.group if x.meaning.kind == "element" else "") for x in tables}
-    if len(prints) == len(tables):
+    prints = {(x.case, x.increment, x.time) for x in tables}
+    if len(prints) == len(tables) or _are_apart(tables):
         return cells
     place, _ = _numbered(_frames(tables, cells), cells.id, cells.point, cells.layer)
     is_printed = np.array([bool(table.heading(component)) for table in tables])[cells.table]
@@ -271,6 +291,14 @@ def _one_a_time(tables: list[Table], cells: _Cells, query: Query) -> tuple[_Cell
     order = np.lexsort((-np.abs(cells.value), cells.point != CENTER, frames))
     chosen = order[np.diff(frames[order], prepend=-1) > 0]
     taken = cells.value[chosen][frames]
+    is_same = (cells.point == cells.point[chosen][frames]) & (
+        cells.layer == cells.layer[chosen][frames]
+    )
+    if (is_same & (cells.value != taken)).any():
+        return cells.at(chosen), (
+            "the file has different values for this place, case and time. The largest in magnitude "
+            "is taken. Write 'point: all' for all of them"
+        )
     hidden = np.flatnonzero((cells.value > taken) | (np.abs(cells.value) > np.abs(taken)))
     if not len(hidden):
         return cells.at(chosen), ""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -51,6 +51,24 @@ class Rows:
             self._columns[name] = self.read(name)
         return self._columns[name]
 
+    def at(self, keep: np.ndarray) -> "Rows":
+        """Return some of the rows."""
+        points, layers, times = (
+            None if x is None else x[keep] for x in (self.points, self.layers, self.times)
+        )
+        return Rows(
+            ids=self.ids[keep],
+            names=self.names,
+            read=lambda name: Column(*(part[keep] for part in self.read(name))),
+            points=points,
+            layers=layers,
+            times=times,
+        )
+
+    def under(self, names: Mapping[str, str]) -> "Rows":
+        """Return some of the columns. `names` leads from each one's new name to its present one."""
+        return replace(self, names=list(names), read=lambda x: self.column(names[x]), _columns={})
+
 
 @dataclass(frozen=True, kw_only=True)
 class Meaning:
@@ -66,13 +84,16 @@ class Meaning:
     """Components that the solver may leave blank."""
     tensor: Tensor | None = None
     vector: Sequence[str] = ()
+    missing_id: str = ""
+    """Why the solver may have left out a row."""
 
 
 @dataclass(eq=False, kw_only=True)
 class Table:
     """One table of one case, at one time or for one mode. Its rows are read when first needed.
 
-    `group` is the element type or the set that it was printed for.
+    `group` is the element type or the set that it was printed for. `increment` orders the tables
+    of a case where their times are missing, or are printed with too few digits to differ.
     """
 
     name: str
@@ -80,8 +101,10 @@ class Table:
     load: Callable[[], Rows]
     case: int | None = 1
     time: float | None = None
+    increment: int = 0
     mode: int | None = None
     group: str = ""
+    other_names: Sequence[str] = ()
 
     @cached_property
     def rows(self) -> Rows:
@@ -92,7 +115,7 @@ class Table:
         """Its own name, and the narrower ones that tell it from other tables of that name."""
         kind = {"node": "nodal", "element": "element"}.get(self.meaning.kind)
         names = [self.name, *(f"{x.lower()}_{self.name}" for x in (kind, self.group) if x)]
-        return [*names, "eigenvalue"] if self.name in ("frequency", "buckling") else names
+        return [*names, *self.other_names, *["eigenvalue"] * (self.meaning.kind == "mode")]
 
     @property
     def components(self) -> list[str]:
@@ -130,11 +153,12 @@ class Table:
         lines = lines[np.argmin(np.isfinite(values), axis=0), np.arange(len(rows))]
         with np.errstate(all="ignore"):
             if self.meaning.tensor and folded(component) == "VONMISES":
-                return Column(_von_mises(*np.split(values, [len(self.meaning.tensor[0])])), lines)
+                return Column(von_mises(*np.split(values, [len(self.meaning.tensor[0])])), lines)
             return Column(np.linalg.norm(values, axis=0), lines)
 
 
-def _von_mises(normal: Array, shear: Array) -> Array:
+def von_mises(normal: Array, shear: Array) -> Array:
+    """Each argument has one row a component."""
     normal = np.pad(normal, ((0, 3 - len(normal)), (0, 0)))
     differences = normal - np.roll(normal, 1, axis=0)
     return np.sqrt((differences**2).sum(axis=0) / 2 + 3 * (shear**2).sum(axis=0))

@@ -7,11 +7,17 @@ from functools import partial
 from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
-
 from failprob.solvers._listing import Listing, fields
 from failprob.solvers._numbers import read_number
-from failprob.solvers._records import Layout, Record, named, plain_layout, read_rows, starts_row
+from failprob.solvers._records import (
+    Layout,
+    Record,
+    keyed,
+    named,
+    plain_layout,
+    read_rows,
+    starts_row,
+)
 from failprob.solvers._table import Meaning, Rows, Table, modes
 
 HEADING = re.compile(
@@ -122,10 +128,7 @@ def _table(listing: Listing, span: tuple[int, int], match: re.Match[str]) -> Tab
 
 
 def _rows(listing: Listing, span: tuple[int, int], names: list[str], keys: list[str]) -> Rows:
-    rows = read_rows(listing, [span], _layout(names, keys), names)
-    if not keys:
-        rows.ids = np.arange(1, len(rows.ids) + 1)
-    return rows
+    return read_rows(listing, [span], _layout(names, keys), names, numbered=bool(keys))
 
 
 def _layout(names: list[str], keys: list[str]) -> Layout:
@@ -137,7 +140,7 @@ def _layout(names: list[str], keys: list[str]) -> Layout:
         values = found[len(keys) :]
         if len(values) > len(names) and "." not in values[len(names)].text:
             values = values[: len(names)]
-        return [Record(named(names, values), *found[: len(keys)])]  # type: ignore[arg-type]
+        return [keyed(named(names, values), keys, found)]
 
     return layout
 
@@ -154,6 +157,9 @@ def _increments(path: Path) -> list[tuple[int, float]] | None:
 def _number_steps(tables: list[Table], increments: list[tuple[int, float]] | None) -> None:
     """Before version 2.21 the file has only times. The `.sta` file has the step of each time."""
     frames = _frames(tables)
+    for number, frame in enumerate(frames):
+        for table in frame:
+            table.increment = number
     if increments is None:
         times = [
             frame[0].time

@@ -37,10 +37,8 @@ class _Frame:
     """What the lines above a block of results say of it."""
 
     case: int = 1
-    analysis: str = "0"
     value: float = 0.0
     mode: int | None = None
-    line: int = 0
     id_end: int = 13
     modes: dict[tuple[str, int], dict[int, tuple[float, int]]] = field(default_factory=dict)
     """For each step that finds modes: each one's frequency or factor, and its line."""
@@ -68,7 +66,7 @@ class _Frame:
             self.modes.setdefault((analysis, self.case), {}).setdefault(
                 self.mode, (self.value, line)
             )
-        self.analysis, self._number = analysis, number
+        self._number = number
 
     def _next_mode(self, analysis: str, number: str) -> int:
         return len(self.modes.get((analysis, self.case), ())) + (number != self._number)

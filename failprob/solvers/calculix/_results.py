@@ -17,8 +17,10 @@ def _tables(listing: Listing, path: Path) -> list[Table]:
     return frd_tables(listing) if listing.find(_FRD) else dat_tables(listing, path)
 
 
-def _is_cut_off(listing: Listing, tables: list[Table]) -> bool:
-    return not listing.find(_FRD) and (listing.ends_inside_line() or last_is_short(tables))
+def _is_cut_off(listing: Listing, tables: list[Table], has_ended: bool) -> bool:
+    return not listing.find(_FRD) and (
+        listing.ends_inside_line() or last_is_short(tables, across_cases=not has_ended)
+    )
 
 
 CALCULIX = Format(

@@ -31,7 +31,7 @@ from failprob.models import (
     picked,
     shown_line,
 )
-from failprob.solvers import FormatName, Query, is_cut_short
+from failprob.solvers import FormatName, Query, is_cut_short, require_meshio
 from failprob.study.spec._geometry import build_geometry
 from failprob.study.spec._key_errors import at
 from failprob.study.spec._schema import CommandSpec, InputFileSpec, OutputSpec, ProgramSpec
@@ -205,6 +205,8 @@ def _table_reader(spec: OutputSpec, file: str | None, keys: dict[str, Any]) -> O
         raise InputError(f"A result table needs a 'format': {', '.join(get_args(FormatName))}.")
     if spec.table is None:
         raise InputError("Give a 'table', such as stress. 'failprob inspect FILE' lists them.")
+    if spec.format == "mesh":
+        require_meshio()
     return TableOutput(file=file, format=spec.format, keys=keys)
 
 
