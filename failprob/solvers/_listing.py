@@ -7,7 +7,9 @@ rest. A pattern that is given to `Listing.find` is matched against shapes, so it
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from functools import lru_cache
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +23,7 @@ _BYTES_AT_ONCE = 2**22
 _CELLS_AT_ONCE = 2**17
 _WIDEST_NUMBER = 40
 _LONGEST_LINE = 4000
+_ROWS_COMPARED = 200
 _SHOWN = 160
 
 
@@ -155,9 +158,14 @@ class Listing:
         numbers = [x.text for x in fields(self.line(len(self) - 1)) if "." in x.text]
         if len(numbers) > 1 and last[-1] != " " and is_cut_short(numbers[-1], numbers[:-1]):
             return True
-        start = _outline(last)
-        others = (_outline(shape.rstrip()) for shape in self.shapes if len(shape) > len(last))
-        return any(len(other) > len(start) and other.startswith(start) for other in others)
+        shapes: Iterable[str] = self.shapes
+        if numbers:  # Another table may have the same rows with more columns.
+            above = range(len(self) - 2, len(self) - _ROWS_COMPARED, -1)
+            shapes = takewhile(str.strip, map(self.shape, above))
+        # Digits at the very end may be the start of an id, or of a value.
+        starts = (_outline(last), _outline(last + ".")[:-1])
+        others = (_outline(shape.rstrip()) for shape in shapes if len(shape) > len(last))
+        return any(len(other) > len(last) and other.startswith(starts) for other in others)
 
 
 def _outline(shape: str) -> str:
@@ -174,13 +182,17 @@ def _number(text: bytes) -> float:
 
 
 def _plain(content: bytes) -> bytes:
-    """Return the text with one byte a character, Unix line ends and no NUL bytes."""
+    """Return the text as bytes with Unix line ends, plain spaces and no NUL bytes or colours."""
     if content.startswith((b"\xff\xfe", b"\xfe\xff")):
         content = content.decode("utf-16", "replace").encode()
     content = content.removeprefix(b"\xef\xbb\xbf")
     if b"\0" in content:
         is_wide = 4 * content.count(b"\0", 0, 4000) > min(len(content), 4000)
         content = content.replace(b"\0", b"" if is_wide else b" ")
+    if b"\x1b" in content:
+        content = re.sub(rb"\x1b\[[\d;]*m", b"", content)
+    if b"\xa0" in content:
+        content = content.replace(b"\xc2\xa0", b" ")
     if b"\r" in content:
-        content = content.replace(b"\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content

@@ -77,6 +77,14 @@ class ResultFile:
     def select(self, query: Query) -> Selection:
         return select(self.tables, query, self.listing.quoted)
 
+    def failure(self, logs: Sequence[Path] = ()) -> str | None:
+        """Return the first fatal message in the job's files."""
+        if self.format not in _SOLVERS:
+            return None
+        marks, files = _SOLVERS[self.format].marks, self._files(logs)
+        failures = (f"{name} {words}" for name, x in files if (words := marks.failure(x)))
+        return next(failures, None)
+
     def verdict(self, logs: Sequence[Path] = ()) -> Verdict:
         """Judge the job by this file, by the job's other files beside it, and by `logs`."""
         if self.format not in _SOLVERS:
@@ -93,8 +101,10 @@ class ResultFile:
             progress = progress or marks.progress(listing)
         if failure or missing:
             return Verdict(False, ". ".join(filter(None, (failure or missing, progress))))
+        if self.path.is_file() and self.listing.last_filled() < 0:
+            return Verdict(False, f"{self.path.name} is empty")
         if self.path.is_file() and self._is_cut_off(bool(end)):
-            last = self.listing.quoted(max(self.listing.last_filled(), 0))
+            last = self.listing.quoted(self.listing.last_filled())
             return Verdict(False, f"{self.path.name} is cut off. It ends with {last}")
         return Verdict(True, end) if end else Verdict(None, "No file of the job says how it ended")
 

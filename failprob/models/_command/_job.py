@@ -116,10 +116,11 @@ class CommandJob(Job):
     def _run_in(self, folder: Path, point: Point, settings: Settings) -> Point:
         values = {**point, STUDY_DIR: str(self.sources.here(self.sources.folder))}
         self._fill(folder, values)
-        self._run_commands(folder, values, settings)
-        self.messages.check(folder)
         results = ResultFiles(folder, self.readers.values())
-        results.require_finished([folder / STDOUT, folder / STDERR])
+        with results.explaining():
+            self._run_commands(folder, values, settings)
+        self.messages.check(folder)
+        results.require_finished()
         absent = tuple(file for file in self.messages.forbid if not (folder / file).is_file())
         outputs = ReadOutputs({}, {}, absent)
         for name in self.readers:

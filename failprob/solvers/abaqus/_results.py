@@ -16,7 +16,7 @@ _STARTED = re.compile(
 # A comment in the echoed deck starts further to the right.
 _FATAL = re.compile(
     r" {0,2}\*\*\* ?ERROR\b| *THE ANALYSIS HAS NOT BEEN COMPLETED *$"
-    r"| *THE PROGRAM HAS DISCOVERED +9+ FATAL ERROR"
+    r"| *THE PROGRAM HAS DISCOVERED +9+ FATAL ERROR| *(?:WITH|AND) +9+ ERROR MESSAGES"
     r"|(?i:Abaqus Error:|Abaqus/\w+ .{0,40}exited with (?:an )?error)"
 )
 
@@ -43,6 +43,7 @@ ABAQUS = Format(
         fatal=_FATAL,
         endings=(Ending(_STARTED, _COMPLETED, "the words that the analysis has been completed"),),
         siblings=("{}.msg", "{}.sta", "{}.dat", "{}.log"),
+        is_harmless=lambda listing, line: " 0 ERROR MESSAGES" in listing.line(line),
         progress=_progress,
     ),
     is_cut_off=lambda listing, tables, has_ended: False,

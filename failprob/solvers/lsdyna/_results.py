@@ -26,7 +26,9 @@ def _is_cut_off(listing: Listing, tables: list[Table], has_ended: bool) -> bool:
     tables = [x for x in tables if x.meaning.kind != "element" or not has_ended]
     if tables and _HEADING.match(listing.shape(listing.last_filled())):
         return True
-    return any(_has_shrunk(table) for table in tables)
+    times = (table.rows.times for table in tables)
+    ends = {own.max() for own in times if own is not None and len(own)}
+    return len(ends) > 1 or any(_has_shrunk(table) for table in tables)
 
 
 def _has_shrunk(table: Table) -> bool:

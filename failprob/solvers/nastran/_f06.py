@@ -18,12 +18,13 @@ from failprob.solvers.nastran._f06_layouts import form_of, modes_layout, through
 PAGE = re.compile(r".{20,} PAGE *[9*]+ *$")
 _MARK = re.compile(
     rf"(?P<page>{PAGE.pattern})"
-    r"|(?P<case>.{60,} (?:SUBCASE|SUBCOM|SYMCOM|SYM|REPCASE) *=? *9+(?: +STEP +9+)? *$)"
+    r"|(?P<case>(?:9 *|.{60,}) (?:SUBCASE|SUBCOM|SYMCOM|SYM|REPCASE) *=? *9+"
+    r"(?: +STEP +9+)? *$)"
     r"|(?P<title>.? *(?:CYCLES *= *\S+ +|\* )*(?:[A-Z] +){3}[A-Z](?: |$))"
     r"|(?P<value>.? *(?:TIME|LOAD STEP|EIGENVALUE|POINT-ID|ELEMENT-ID) *= *\S+ *$)"
     r"|(?P<message>.? *(?:\*\*\*|\^\^\^) ?[A-Z])"
 )
-_CASE = re.compile(r"(\d+)(?: +STEP +\d+)? *$")
+_CASE = re.compile(r".*(?:CASE|COM|SYM) *=? *(\d{1,9})")
 _SOLUTION = re.compile(r"[ 9]*SOL +(?:999|SEBUCKL)", re.IGNORECASE)
 _AT_GRIDS = {
     "DISPLACEMENTVECTOR": "displacement",
@@ -107,13 +108,14 @@ def _printed_tables(listing: Listing) -> list[_Printed]:
             # The user's subtitle and label follow, and may hold any words.
             case, values = None, {}
             label = line + 2 if listing.shape(line + 2).startswith("9") else line
-        elif kind == "case" and (match := _CASE.search(listing.line(line))):
+        elif kind == "case" and (match := _CASE.match(listing.line(line))):
             case = int(match[1])
         elif kind == "value" and line > label:
             name, _, value = listing.line(line)[1:].partition("=")
             values = values | {name.strip(): value.strip()}
         elif kind == "title" and line > label:
-            title = re.sub(r"^CYCLES *= *\S+| ", "", listing.line(line)[1:].strip())
+            words = listing.line(line)[1:].split()
+            title = "".join(words[3:] if words[0] == "CYCLES" else words)
             printed = _Printed(title, case, values, [(line + 1, end)])
             if found and _goes_on(listing, found[-1], printed):
                 found[-1].spans += printed.spans
