@@ -71,15 +71,19 @@ class Format:
     """Judges a result file that has no closing line, given whether a log says the job ended."""
 
 
-def last_is_short(tables: Sequence[Table], *, across_cases: bool) -> bool:
-    """Tell whether the last table has no rows, or only the first of those that it had before."""
+def last_is_short(tables: Sequence[Table], has_ended: bool) -> bool:
+    """Tell whether the last table has no rows, or only the first of those that it had before.
+
+    Another case may ask for other rows, or for none. So in a job that is known to have ended, only
+    the times of one case are compared.
+    """
     if not tables or not (last := tables[-1]).rows.names:
         return False
     ids = last.rows.ids
     for table in reversed(tables[:-1]):
         is_same = (table.name, table.group, table.meaning) == (last.name, last.group, last.meaning)
         is_earlier = (table.case, table.time, table.mode) != (last.case, last.time, last.mode)
-        if is_same and is_earlier and (across_cases or table.case == last.case):
+        if is_same and is_earlier and (not has_ended or table.case == last.case):
             before = table.rows.ids
             return len(ids) < len(before) and bool((before[: len(ids)] == ids).all())
-    return not len(ids)
+    return not len(ids) and not has_ended

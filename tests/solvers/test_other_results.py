@@ -1,4 +1,4 @@
-"""Small files in the layouts of Abaqus, ANSYS and LS-DYNA, and mesh files."""
+"""Small files in the layouts of Abaqus, ANSYS, LS-DYNA and CalculiX, and mesh files."""
 
 import math
 
@@ -242,6 +242,17 @@ def test_lsdyna_reactions_modes_and_energies(results):
     text = "".join(f" time{'.' * 27}{row(t)} kinetic energy{'.' * 17}{row(2 * t)}" for t in (1, 2))
     results.write("glstat", text, "lsdyna")
     assert results("global", None, "kinetic energy", time="all") == [2, 4]
+
+
+def test_frd_with_continued_lines_and_three_digit_exponents(results):
+    names = "".join(f" -5  SDV{n}        1    1    0    0\n" for n in range(1, 8))
+    rows = "".join(
+        f" -1{node:10}{'1.50000E+000' * 5}-2.00000E-001\n -2{'':10}{node}.00000E+001\n"
+        for node in (3, 4)
+    )
+    head = f"    1C\n  100CL  101 1.000000000{2:12}{0:22}{1:5}{1:12}\n -4  SDV         7    1\n"
+    results.write("job.frd", f"{head}{names}{rows} -3\n 9999\n", "calculix")
+    assert [results("sdv", 4, f"SDV{n}") for n in (1, 6, 7)] == [1.5, -0.2, 40]
 
 
 FILES = {"abaqus": ("job.dat", ABAQUS), "ansys": ("out.txt", ANSYS), "lsdyna": ("nodout", NODOUT)}

@@ -37,7 +37,7 @@ def _is_cut_off(listing: Listing, tables: list[Table], has_ended: bool) -> bool:
         return True
     if last.has_title and last.source in ("NODAL", "REACTION"):
         return not last.has_summary and last.spans[-1][1] + 8 > len(listing)
-    return last_is_short(tables, across_cases=not has_ended)
+    return last_is_short(tables, has_ended)
 
 
 ANSYS = Format(

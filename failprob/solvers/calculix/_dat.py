@@ -34,6 +34,7 @@ _NAMES = {
     "strains": "strain",
     "mechanical strains": "mechanical_strain",
     "equivalent plastic strain": "plastic_strain",
+    "internal state variables": "sdv",
     "temperatures": "temperature",
     "velocities": "velocity",
 }
@@ -112,6 +113,9 @@ def _table(listing: Listing, span: tuple[int, int], match: re.Match[str]) -> Tab
         keys += ["point"] * rest.startswith("integ.pnt.")
         names = rest.removeprefix("integ.pnt.").strip(", ").split(",")
     names = [name for name in names if name] or [what.removesuffix("s")]
+    if names == ["values"]:  # State variables, as many as the material has.
+        count = sum("." in x.text for x in fields(listing.shape(span[0] + 1)))
+        names = [f"SDV{number + 1}" for number in range(max(count, 1))]
     meaning = Meaning(
         kind="row" if what.startswith("total") else "element" if in_element else "node",
         aliases=_ALIASES,

@@ -135,12 +135,9 @@ def _rows(listing: Listing, span: tuple[int, int], names: list[str], id_end: int
             node = None if number else Field("", 3, id_end)
             return [Record(named(own, fields(shape, id_end)), node)] if shape.strip() else []
 
-        lines = (
-            [(line, line + 1) for line in range(span[0] + number, span[1], n_lines)]
-            if n_lines > 1
-            else [span]
-        )
-        return read_rows(listing, lines, layout, own)
+        lines = range(span[0] + number, span[1], n_lines)
+        spans = [(line, line + 1) for line in lines] if n_lines > 1 else [span]
+        return read_rows(listing, spans, layout, own, numbered=not number)
 
     parts = [part(number) for number in range(n_lines)]
     if len(parts[-1].ids) != len(parts[0].ids):

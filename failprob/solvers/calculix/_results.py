@@ -19,7 +19,7 @@ def _tables(listing: Listing, path: Path) -> list[Table]:
 
 def _is_cut_off(listing: Listing, tables: list[Table], has_ended: bool) -> bool:
     return not listing.find(_FRD) and (
-        listing.ends_inside_line() or last_is_short(tables, across_cases=not has_ended)
+        listing.ends_inside_line() or last_is_short(tables, has_ended)
     )
 
 

@@ -24,7 +24,7 @@ def _tables(listing: Listing, path: Path) -> list[Table]:
 def _is_cut_off(listing: Listing, tables: list[Table], has_ended: bool) -> bool:
     if not listing.find(SIGN):
         return not listing.find(_END) and listing.ends_inside_line()
-    is_short = last_is_short(tables, across_cases=not has_ended)
+    is_short = last_is_short(tables, has_ended)
     return is_short or listing.ends_inside_line() or ends_early(listing)
 
 

@@ -31,6 +31,7 @@ def build_app() -> typer.Typer:
         run,
         check,
         init,
+        inspect,
         example,
         ui,
         ask,
