@@ -27,6 +27,7 @@ _HOMES = {
     "Truncated": "inputs",
     "Discrete": "inputs",
     "Intermittent": "inputs",
+    "RandomField": "inputs",
     "Inputs": "inputs",
     "Solver": "models",
     "central_composite": "inputs",

@@ -26,6 +26,7 @@ from failprob.inputs._families import (
     Uniform,
     Weibull,
 )
+from failprob.inputs._field import RandomField
 from failprob.inputs._fitted import (
     BadValueError,
     Fitted,
@@ -42,8 +43,11 @@ from failprob.inputs._inputs import (
     central_point,
     decorrelate,
     finite_u,
+    moments_by_name,
     normal_scores,
+    point_of,
     require_inputs,
+    totals_by_name,
 )
 from failprob.inputs._levels import Level, Levels, quadrature
 from failprob.inputs._marginal import Marginal, Truncated, ordered

@@ -61,7 +61,7 @@ def marginal_from_spec(spec: Mapping[str, Any]) -> Marginal:
         cut = {"lower": bounds[0], "upper": bounds[1]}
     for key in parameters:
         if key not in known:
-            keys = tuple(dict.fromkeys((*known, "lower", "upper", "truncate", "present")))
+            keys = tuple(dict.fromkeys((*known, "lower", "upper", "truncate", "present", "field")))
             hint = parameter_hint(key, keys) or suggest(key, keys)
             raise SpecError(f"{name} has no parameter '{key}'. {hint}", key)
     if family is Discrete:

@@ -1,6 +1,7 @@
 """The joint distribution of a model's inputs."""
 
 from collections.abc import Mapping
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from failprob._stored import Stored, bare
 from failprob._typing import Array
 from failprob.inputs._designs import unit_points
 from failprob.inputs._discrete import Intermittent, any_marginal
+from failprob.inputs._families import Normal
+from failprob.inputs._field import RandomField
 from failprob.inputs._levels import Levels
 from failprob.inputs._marginal import Marginal
 from failprob.inputs._nataf import normal_correlation, pearson_matrix
@@ -27,14 +30,19 @@ class Inputs(Stored, names=bare("factor")):
     Parameters
     ----------
     marginals : mapping of name to distribution
-        failprob's distributions, or SciPy's. Their order is the column order.
+        failprob's distributions, or SciPy's. Their order is the column order. A
+        `RandomField` takes a column for each term of its expansion.
     correlation : list of (name, name, r), or a (d, d) matrix, optional
         Between the variables themselves, which must be continuous.
 
     Attributes
     ----------
     names : tuple of str
+        Of the columns.
     marginals : dict
+        Of the columns.
+    fields : dict
+        The random fields, by name.
     correlation, normal_correlation : ndarray of shape (d, d)
         Between the inputs, and between the normal variables beneath them.
     independent : bool
@@ -49,12 +57,23 @@ class Inputs(Stored, names=bare("factor")):
     (200, 2)
     """
 
+    # Only inputs with fields store any, so the others keep the key by which a journal knows them.
+    fields: Mapping[str, RandomField] = MappingProxyType({})
+
     def __init__(self, marginals: Mapping[str, Any], correlation: Any = None) -> None:
         if not isinstance(marginals, Mapping) or not marginals:
             raise InputError("Inputs needs a mapping of at least one name to a distribution.")
-        self.marginals = {name: _named(name, item) for name, item in marginals.items()}
+        if fields := {k: item for k, item in marginals.items() if isinstance(item, RandomField)}:
+            self.fields = fields
+        self.marginals = dict(pair for item in marginals.items() for pair in _own_columns(*item))
         self.names = tuple(self.marginals)
-        self.correlation = pearson_matrix(correlation, self.names)
+        if len(self) < len(marginals) + sum(field.n_terms - 1 for field in fields.values()):
+            raise InputError("An input has the name of a field's term, such as q.1 for a field q.")
+        self.correlation = (
+            _without_fields(correlation, self)
+            if fields
+            else pearson_matrix(correlation, self.names)
+        )
         self.normal_correlation = normal_correlation(self.marginals, self.correlation)
         self.independent = not np.any(np.triu(self.correlation, 1))
         self._factor: Array = np.linalg.cholesky(self.normal_correlation).astype(float)
@@ -68,7 +87,7 @@ class Inputs(Stored, names=bare("factor")):
             (self.names[i], self.names[j], float(self.correlation[i, j]))
             for i, j in zip(*np.nonzero(np.triu(self.correlation, 1)), strict=True)
         ]
-        return f"Inputs({self.marginals!r}{f', correlation={pairs!r}' if pairs else ''})"
+        return f"Inputs({variables_of(self)!r}{f', correlation={pairs!r}' if pairs else ''})"
 
     def to_x(self, U: ArrayLike) -> Array:
         """Map independent standard normal points, `(n, d)` or `(d,)`, to physical units."""
@@ -96,6 +115,14 @@ class Inputs(Stored, names=bare("factor")):
         n, rng = whole_number("n_samples", n_samples), as_generator(random_state)
         return self.to_x(ndtri(unit_points(n, len(self), method, rng)))
 
+    def by_name(self, X: ArrayLike) -> dict[str, Array]:
+        """Return each input at physical points: shape `(n,)`, or for a field `(n, n_points)`."""
+        X = as_points(self, X)
+        return {
+            name: self.fields[name].values(X[..., own]) if name in self.fields else X[..., own[0]]
+            for name, own in self.columns.items()
+        }
+
     def _by_column(self, method: str, points: Array) -> Array:
         result = np.empty(points.shape)
         for j, marginal in enumerate(self.marginals.values()):
@@ -106,6 +133,16 @@ class Inputs(Stored, names=bare("factor")):
     def cholesky(self) -> Array:
         """The lower factor L of `normal_correlation`: the normal scores are z = L u."""
         return self._factor
+
+    @property
+    def columns(self) -> dict[str, tuple[int, ...]]:
+        """The columns of each input: one, or those of a field."""
+        owners = {t: name for name, f in self.fields.items() for t in _terms(name, f)}
+        found: dict[str, tuple[int, ...]] = {}
+        for j, column in enumerate(self.names):
+            name = owners.get(column, column)
+            found[name] = (*found.get(name, ()), j)
+        return found
 
     @property
     def levels(self) -> Levels:
@@ -131,6 +168,28 @@ def as_points(inputs: Inputs, X: Any) -> Array:
     if points.ndim not in (1, 2) or points.shape[-1] != len(inputs):
         raise InputError(f"Points must have shape (n, {len(inputs)}), not {points.shape}.")
     return points
+
+
+def variables_of(inputs: Inputs) -> dict[str, Marginal | RandomField]:
+    """Return the inputs as they were given, with each field whole."""
+    return {name: inputs.fields.get(name) or inputs.marginals[name] for name in inputs.columns}
+
+
+def point_of(inputs: Inputs, values: Mapping[str, Any]) -> Array:
+    """Return the physical point, shape `(d,)`, at which the inputs have these values."""
+    own = {name: field._coefficients(values[name]) for name, field in inputs.fields.items()}
+    return np.hstack([own.get(name, values[name]) for name in inputs.columns])
+
+
+def moments_by_name(inputs: Inputs) -> dict[str, tuple[float, float]]:
+    """Return each input's mean and std. Those of a field hold at each of its points."""
+    own = {name: field.distribution for name, field in inputs.fields.items()}
+    return {name: _moments(own.get(name) or inputs.marginals[name]) for name in inputs.columns}
+
+
+def totals_by_name(inputs: Inputs, shares: Array) -> dict[str, float]:
+    """Return one share an input from one a column. A field has the sum of its terms."""
+    return {name: float(shares[list(own)].sum()) for name, own in inputs.columns.items()}
 
 
 def normal_scores(inputs: Inputs, X: Array) -> Array:
@@ -178,11 +237,33 @@ def require_inputs(inputs: object) -> Inputs:
     raise InputError(f"inputs must be a failprob.Inputs, not {inputs!r:.60}.")
 
 
-def _named(name: object, distribution: Any) -> Marginal:
+def _terms(name: str, field: RandomField) -> list[str]:
+    return [f"{name}.{k + 1}" for k in range(field.n_terms)]
+
+
+def _without_fields(correlation: Any, inputs: Inputs) -> Array:
+    """Return the correlation of the columns, from that of inputs none of which is a field."""
+    columns = inputs.columns
+    given = pearson_matrix(correlation, tuple(columns))
+    for name, row in zip(columns, given, strict=True):
+        if name in inputs.fields and np.count_nonzero(row) > 1:
+            raise InputError(
+                f"'{name}' is a field, which cannot be correlated with another input. Let one "
+                f"depend on the other in the model, as in 'total = {name} + common'."
+            )
+    matrix, first = np.eye(len(inputs)), [own[0] for own in columns.values()]
+    matrix[np.ix_(first, first)] = given
+    return matrix
+
+
+def _own_columns(name: object, distribution: Any) -> list[tuple[str, Marginal]]:
     if not isinstance(name, str):
         raise InputError(f"An input's name must be text, not {name!r}.")
+    if isinstance(distribution, RandomField):
+        standard = Normal(mean=0, std=1)
+        return [(term, standard) for term in _terms(name, distribution)]
     try:
-        return any_marginal(distribution)
+        return [(name, any_marginal(distribution))]
     except InputError as error:
         raise InputError(f"Input '{name}': {error}") from None
 

@@ -40,7 +40,7 @@ class Level(NamedTuple):
         x, moved = self.value, U.copy()
         if x is None:
             x = self.marginal.distribution.to_x(U[:, self.column])  # type: ignore[attr-defined]
-        moved[:, self.column] = self.marginal.to_u(x)  # type: ignore[arg-type]
+        moved[:, self.column] = self.marginal.to_u(x)
         return moved
 
 
@@ -131,7 +131,7 @@ def _are_cases(marginal: Discrete) -> bool:
     return not isinstance(marginal, Count) and len(marginal.values) <= _MOST_CASES
 
 
-def _evenly(values: Array, n: int) -> Array:
+def _evenly(values: np.ndarray, n: int) -> np.ndarray:
     """Return n of the values in order, with the first and the last among them."""
     if n >= len(values):
         return values[np.arange(n) * len(values) // n]

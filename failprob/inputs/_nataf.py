@@ -1,7 +1,7 @@
 """From Pearson correlations between the inputs to those of the underlying normal variables."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -89,6 +89,21 @@ def _require_positive_definite(matrix: Array, names: list[str], qualifier: str) 
         )
 
 
+def pearson_of(first: Marginal, second: Marginal) -> Callable[[float], float]:
+    """Return the Pearson correlation as a function of that between the normal variables."""
+    nodes, weights = normal_quadrature(64)
+    # Moments from the same rule as the product, so that its error cancels as r nears 1.
+    left, right = (m.to_x(nodes) - weights @ m.to_x(nodes) for m in (first, second))
+    centre = weights @ second.to_x(nodes)
+    scale = math.sqrt((weights @ left**2) * (weights @ right**2))
+
+    def pearson(rho: float) -> float:
+        z = np.clip(rho * nodes[:, None] + math.sqrt(1 - rho**2) * nodes, -10, 10)
+        return float((weights * left) @ (second.to_x(z) - centre) @ weights) / scale
+
+    return pearson
+
+
 def _solve_pair(marginals: Mapping[str, Marginal], a: str, b: str, r: float) -> float:
     # A measured correlation is that of the scatter, without the uncertainty of fitted parameters.
     first, second = best_fit_of(marginals[a]), best_fit_of(marginals[b])
@@ -102,16 +117,7 @@ def _solve_pair(marginals: Mapping[str, Marginal], a: str, b: str, r: float) -> 
             )
         if not math.isfinite(marginals[name].std):
             raise InputError(f"'{name}' has no finite variance, so it has no Pearson correlation.")
-    nodes, weights = normal_quadrature(64)
-    # Moments from the same rule as the product, so that its error cancels as r nears 1.
-    left, right = (m.to_x(nodes) - weights @ m.to_x(nodes) for m in (first, second))
-    centre = weights @ second.to_x(nodes)
-    scale = math.sqrt((weights @ left**2) * (weights @ right**2))
-
-    def pearson(rho: float) -> float:
-        z = np.clip(rho * nodes[:, None] + math.sqrt(1 - rho**2) * nodes, -10, 10)
-        return float((weights * left) @ (second.to_x(z) - centre) @ weights) / scale
-
+    pearson = pearson_of(first, second)
     lowest, highest = pearson(-1.0), pearson(1.0)
     if not lowest < r < highest:
         raise InputError(

@@ -112,6 +112,11 @@ def bounds_of(inputs: Inputs, half_width: float) -> Bounds:
         "A design fills a range of each variable",
         "For points at allowed values, use 'failprob ask' with the method egra or rsm_gp.",
     )
+    for name in inputs.fields:
+        raise InputError(
+            f"A design fills a range of each variable, and '{name}' is a field. For its values, "
+            "use 'failprob ask' with the method egra or rsm_gp."
+        )
     bounds = []
     for name, marginal in inputs.marginals.items():
         ends, farthest = marginal.to_x([-half_width, half_width]), marginal.to_x([-8.0, 8.0])

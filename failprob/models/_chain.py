@@ -8,6 +8,7 @@ import numpy as np
 
 from failprob._errors import InputError, ModelError, suggest
 from failprob._typing import Array
+from failprob.models._fields import FieldInput
 from failprob.models._formula._functions import NUMBERS
 from failprob.models._formula._margin import is_condition, margin_of
 from failprob.models._formula._modes import Modes, split_modes
@@ -16,6 +17,9 @@ from failprob.models._formula._tree import Node, evaluate, names_in
 from failprob.models._runs._job import Job
 from failprob.models._series import Ragged, at_rows, by_length, has_nan, joined
 from failprob.models._values import as_numbers, by_name
+
+# Every named value of a block is in memory at once.
+_CELLS_A_BLOCK = 4_000_000
 
 Values = dict[str, Any]
 """By name: a constant, an array of shape (n,), or a series of shape (n_steps, n) or `Ragged`."""
@@ -51,13 +55,30 @@ Step = Formula | Vectorized | Job
 
 
 class Chain:
-    """A model made of steps. Every name is given its value once."""
+    """A model made of steps. Every name is given its value once.
 
-    def __init__(self, variables: Sequence[str], constants: Mapping[str, float]) -> None:
+    `variables` names the columns of the points. Steps see those of the `fields` only as series.
+    """
+
+    def __init__(
+        self,
+        variables: Sequence[str],
+        constants: Mapping[str, float],
+        fields: Mapping[str, FieldInput] | None = None,
+    ) -> None:
         self.variables = tuple(variables)
         self.constants = dict(constants)
         self.steps: list[Step] = []
-        self._known: dict[str, float | None] = {**dict.fromkeys(variables), **constants}
+        self.fields = dict(fields or {})
+        owners = {j: name for name, field in self.fields.items() for j in field.columns}
+        self.inputs = tuple(dict.fromkeys(owners.get(j, x) for j, x in enumerate(variables)))
+        self.coordinates = tuple(x for field in self.fields.values() for x in field.coordinates)
+        self._known: dict[str, float | None] = dict.fromkeys((*self.inputs, *self.coordinates))
+        self._known |= constants
+
+    @property
+    def longest_field(self) -> int:
+        return max((field.n_points for field in self.fields.values()), default=0)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -99,10 +120,26 @@ class Chain:
         return margin_of(node, named)
 
     def modes(self, condition: str) -> Modes | None:
-        return split_modes(self.margin(condition), self._formulas(), self._known)
+        modes = split_modes(self.margin(condition), self._formulas(), self._known)
+        # Conditions that must hold together on a field must hold at the same point of it.
+        joint = modes is not None and any(len(cut) > 1 for cut in modes.cut_sets)
+        return None if joint and self.fields else modes
 
     def _formulas(self) -> dict[str, Node]:
         return {step.name: step.node for step in self.steps if isinstance(step, Formula)}
+
+    def blocks(self, X: Array) -> list[Array]:
+        """Return the rows of `X` in parts that are small enough to evaluate."""
+        size = max(1000, _CELLS_A_BLOCK // len(self.names))
+        size = min(size, _CELLS_A_BLOCK // max(self.longest_field, 1))
+        return [X[start : start + size] for start in range(0, max(len(X), 1), size)]
+
+    def given(self, X: Array) -> Values:
+        """Return the values that need no step."""
+        values: Values = {**self.constants, **dict(zip(self.variables, X.T, strict=True))}
+        for name, field in self.fields.items():
+            values |= field.series(name, X)
+        return values
 
     def evaluate(self, X: Array, solve: Callable[[Job, list[Values], Array], list[Any]]) -> Values:
         """Return every name's value at the rows of `X`.
@@ -110,7 +147,7 @@ class Chain:
         `solve(job, inputs, X)` returns the outputs of each run, or None for one that has none.
         Such a point goes no further, and all that follows is NaN there.
         """
-        values: Values = {**self.constants, **dict(zip(self.variables, X.T, strict=True))}
+        values = self.given(X)
         alive = np.ones(len(X), dtype=bool)
         for step in self.steps:
             if isinstance(step, Formula):

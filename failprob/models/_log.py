@@ -1,15 +1,20 @@
 """The record of a model's runs, with every named value."""
 
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from failprob._typing import Array
+from failprob.models._chain import Chain
 from failprob.models._series import padded
 
 MAX_ROWS = 100_000
 MAX_CELLS = 5_000_000
+# Fields make every row wide. A longer series is then summarised, and fewer free runs are kept.
+_LONGEST_WITH_FIELDS, _CELLS_WITH_FIELDS = 250, 200_000
+_SUMMARY: dict[str, Any] = {"min": np.nanmin, "mean": np.nanmean, "max": np.nanmax}
 
 
 def labels(name: str, value: Array) -> list[str]:
@@ -17,16 +22,35 @@ def labels(name: str, value: Array) -> list[str]:
     return [name] if value.ndim == 1 else [f"{name}[{step}]" for step in range(len(value))]
 
 
+def run_log(chain: Chain) -> "RunLog":
+    """Return an empty log. A field that is summarised keeps its terms, which describe it fully."""
+    names = []
+    for name in chain.inputs:
+        names.append(name)
+        if (field := chain.fields.get(name)) and field.n_points > _LONGEST_WITH_FIELDS:
+            names += [chain.variables[j] for j in field.columns]
+    return RunLog(names, chain.outputs, bounded=not chain.has_solver, brief=bool(chain.fields))
+
+
 class RunLog:
     """One row a point, in the order of evaluation.
 
     With `bounded`, as for formulas that are sampled millions of times, only the first rows are
-    kept. Otherwise each distinct point is kept once.
+    kept. Otherwise each distinct point is kept once. With `brief`, a long series is kept as its
+    least, mean and greatest value.
     """
 
-    def __init__(self, variables: Sequence[str], outputs: Sequence[str], *, bounded: bool) -> None:
+    def __init__(
+        self,
+        variables: Sequence[str],
+        outputs: Sequence[str],
+        *,
+        bounded: bool,
+        brief: bool = False,
+    ) -> None:
         self.n_runs = 0
-        self._bounded = bounded
+        self._bounded, self._brief = bounded, brief
+        self._summarised: set[str] = set()
         self._labels = {name: [name] for name in (*variables, *outputs)}
         self._blocks: list[dict[str, Array]] = []
         self._seen: set[bytes] = set()
@@ -43,18 +67,31 @@ class RunLog:
     def add(self, X: Array, values: Mapping[str, Any]) -> None:
         values = {name: padded(values[name]) for name in self._labels}
         for name in self._labels:
-            if values[name].ndim == 2 and len(values[name]) > len(self._labels[name]):
+            n_steps = len(values[name]) if values[name].ndim == 2 else 1
+            if self._brief and n_steps > _LONGEST_WITH_FIELDS and self._labels[name] == [name]:
+                self._summarised.add(name)
+                self._labels[name] = [f"{name}.{kind}" for kind in _SUMMARY]
+            elif n_steps > len(self._labels[name]) and name not in self._summarised:
                 self._labels[name] = labels(name, values[name])
         if self._bounded:
             self.n_runs += len(X)
-            room = min(MAX_ROWS, MAX_CELLS // len(self.names)) - self._n_kept
+            cells = _CELLS_WITH_FIELDS if self._brief else MAX_CELLS
+            room = min(MAX_ROWS, cells // len(self.names)) - self._n_kept
             rows = list(range(min(room, len(X))))
         else:
             rows = [row for row, point in enumerate(X) if self._is_new(point)]
             self.n_runs += len(rows)
         if rows:
-            self._blocks.append({name: values[name][..., rows] for name in self._labels})
+            self._blocks.append(
+                {name: self._kept(name, x[..., rows]) for name, x in values.items()}
+            )
             self._n_kept += len(rows)
+
+    def _kept(self, name: str, value: Array) -> Array:
+        if name not in self._summarised:
+            return value
+        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # a failed run
+            return np.array([reduce(np.atleast_2d(value), axis=0) for reduce in _SUMMARY.values()])
 
     def _is_new(self, point: Array) -> bool:
         before = len(self._seen)

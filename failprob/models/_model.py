@@ -12,16 +12,13 @@ from failprob._typing import Array
 from failprob.models._chain import ALIVE, Chain, Formula, Values, any_value
 from failprob.models._command._job import CommandJob
 from failprob.models._formula._tree import Call, Node
-from failprob.models._log import RunLog, labels
+from failprob.models._log import labels, run_log
 from failprob.models._readings import lone_reductions, unchecked_runs
 from failprob.models._runs._job import Job, Point, ReadOutputs
 from failprob.models._runs._journal import encode
 from failprob.models._runs._runner import Runner
 from failprob.models._series import Ragged, padded
 from failprob.solvers import Places
-
-# Every named value of a block is in memory at once.
-_CELLS_A_BLOCK = 4_000_000
 
 Extract = Callable[[Values], dict[str, Array]]
 
@@ -32,7 +29,7 @@ class Model:
     def __init__(self, chain: Chain, runner: Runner) -> None:
         self.chain = chain
         self.runner = runner
-        self.log = RunLog(chain.variables, chain.outputs, bounded=not chain.has_solver)
+        self.log = run_log(chain)
         self._margins: list[Node] = []
         self._series: set[str] = set()
 
@@ -194,8 +191,7 @@ class Quantity:
 
     def __call__(self, X: ArrayLike) -> Array:
         points = np.atleast_2d(np.asarray(X, dtype=float))
-        size = max(1000, _CELLS_A_BLOCK // len(self._model.chain.names))
-        blocks = [points[start : start + size] for start in range(0, max(len(points), 1), size)]
+        blocks = self._model.chain.blocks(points)
         return np.concatenate([self._table(self._model.values(block)) for block in blocks])
 
     def stored_runs(self) -> tuple[Array, Array]:

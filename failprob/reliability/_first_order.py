@@ -8,6 +8,7 @@ from functools import partial
 from scipy.special import ndtr
 
 from failprob._typing import Array
+from failprob.inputs import totals_by_name
 from failprob.reliability._data_effect import with_data_effect
 from failprob.reliability._design_point import DesignPointSearch, Find, Stalled
 from failprob.reliability._noise import Noise, measure_noise, slopes_hold
@@ -155,8 +156,8 @@ def _result(
     design_point = importance = None
     if found is not None:
         u, slopes = found
-        design_point = limit_state.named(limit_state.inputs.to_x(u))
-        importance = limit_state.named(slopes**2 / (slopes @ slopes))
+        design_point = limit_state.named(u)
+        importance = totals_by_name(limit_state.inputs, slopes**2 / (slopes @ slopes))
     result = ReliabilityResult(
         method=method,
         pf=float(ndtr(-beta)),

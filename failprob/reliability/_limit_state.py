@@ -1,5 +1,7 @@
 """The user's model as a function of standard normal points, with its budget of runs."""
 
+from typing import Any
+
 import numpy as np
 
 from failprob._checks import whole_number
@@ -70,6 +72,7 @@ class LimitState(StandardMargin):
         margin = self._free_margin
         return margin and FreeMargin(lambda X: self.ranked(margin(X)))
 
-    def named(self, values: Array) -> dict[str, float]:
-        """Return one value an input, by name."""
-        return dict(zip(self.inputs.names, map(float, values), strict=True))
+    def named(self, u: Array) -> dict[str, Any]:
+        """Return a point in physical units, by name. A field is a list of its values."""
+        values = self.inputs.by_name(self.inputs.to_x(u))
+        return {name: value.tolist() for name, value in values.items()}

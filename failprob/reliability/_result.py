@@ -47,7 +47,7 @@ class ReliabilityResult(Stored):
     includes_surrogate_error : bool or None
         Whether the interval covers the surrogate's error. None when no surrogate was used.
     design_point : dict or None
-        The most probable failure point, in physical units.
+        The most probable failure point, in physical units. A field has a list of its values.
     importance : dict or None
         Each input's share in failure. The shares sum to 1.
     history : tuple of Estimate
@@ -70,7 +70,7 @@ class ReliabilityResult(Stored):
     cov: float | None = None
     n_failed_runs: int = 0
     includes_surrogate_error: bool | None = None
-    design_point: dict[str, float] | None = None
+    design_point: dict[str, Any] | None = None
     importance: dict[str, float] | None = None
     history: tuple[Estimate, ...] = ()
     pf_best_fit: float | None = None

@@ -3,7 +3,7 @@
 import numpy as np
 
 from failprob._typing import Array
-from failprob.inputs import Inputs
+from failprob.inputs import Inputs, totals_by_name
 
 
 class Shares:
@@ -15,7 +15,7 @@ class Shares:
     """
 
     def __init__(self, inputs: Inputs) -> None:
-        self._names = inputs.names
+        self._inputs = inputs
         # The scores R^-1 z move only for inputs that the model uses, however they are correlated.
         self._to_scores = None
         self._variance = np.ones(len(inputs))
@@ -44,7 +44,7 @@ class Shares:
         effect = shift + _beyond_noise(change, self._variance * np.sqrt(2 / n), 3.0)
         if not effect.any():
             return None
-        return dict(zip(self._names, map(float, effect / effect.sum()), strict=True))
+        return totals_by_name(self._inputs, effect / effect.sum())
 
 
 def _beyond_noise(value: Array, error: Array, n_errors: float) -> Array:

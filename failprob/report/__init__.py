@@ -3,6 +3,7 @@
 from failprob.report import html, wording
 from failprob.report._data_effect import data_blocks, data_facts, data_lines, data_table
 from failprob.report._data_figures import MAX_PAIRWISE, correlations, pairwise, scatter
+from failprob.report._field_figures import field_figure
 from failprob.report._fit_report import (
     fit_description,
     fit_headline,

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from failprob.inputs import Inputs
 from failprob.reliability import ReliabilityResult
 from failprob.sensitivity import Output, SensitivityResult, kinds_of
 
@@ -73,6 +74,22 @@ def place_table(places: Sequence[Mapping[str, Any]]) -> tuple[list[str], list[li
 
 def number(value: float | None, spec: str = ".4g") -> str:
     return format(value, spec) if value is not None and math.isfinite(value) else "undefined"
+
+
+def values_text(values: Any, spec: str = ".5g") -> str:
+    """Return a number, or the range of a series."""
+    if np.ndim(values) == 0:
+        return format(values, spec)
+    return f"{len(values)} values, from {np.min(values):{spec}} to {np.max(values):{spec}}"
+
+
+def field_lines(inputs: Inputs) -> dict[str, str]:
+    """Return a sentence on each field's expansion."""
+    return {
+        name: f"The field {name} has {len(field.points):,} points. Its {field.n_terms} "
+        f"Karhunen-Loeve terms keep {100 * field.kept_variance:.2f} % of the variance."
+        for name, field in inputs.fields.items()
+    }
 
 
 def index_table(result: SensitivityResult, output: Output) -> tuple[list[str], list[list[str]]]:

@@ -43,13 +43,13 @@ class SizeRule(NamedTuple):
         return n
 
 
-def size_rule(method: str, d: int, *, n_groups: int = 0, n_harmonics: int = 1) -> SizeRule:
-    """Return the sizes that a method takes for `d` inputs."""
+def size_rule(method: str, d: int, *, n_indices: int = 0, n_harmonics: int = 1) -> SizeRule:
+    """Return the sizes for `d` columns. Groups make `n_indices` more than d, and fields fewer."""
     if method == "sobol":
-        block = d + n_groups + 2
+        block = (n_indices or d) + 2
         return SizeRule(SOBOL_SAMPLES, MIN_BLOCKS, MAX_DESIGN // (block * d), block)
     if method == "shapley":
-        block = 3 * d + 1
+        block = 3 * (n_indices or d) + 1
         return SizeRule(SHAPLEY_SAMPLES, MIN_BLOCKS, MAX_DESIGN // (block * d), block)
     if method == "fast":
         # With no more points than this on a curve, two inputs would move as one.
@@ -84,6 +84,8 @@ def checked_inputs(inputs: object, method: str) -> Inputs:
             f"'{method}' needs a response that is smooth in every input",
             "Use 'sobol' or 'shapley', or 'gp_sobol' for an expensive model.",
         )
+    for name in inputs.fields if method == "fast" else ():
+        raise InputError(f"'fast' cannot rate the field '{name}' as a whole. Use 'sobol'.")
     if method in ("sobol", "fast", "gp_sobol") and not inputs.independent:
         raise InputError(
             f"'{method}' needs independent inputs, and these are correlated. "
@@ -93,10 +95,15 @@ def checked_inputs(inputs: object, method: str) -> Inputs:
 
 
 def named_subsets(
-    names: Sequence[str], groups: Mapping[str, Sequence[str]] | None
+    names: Sequence[str], groups: Mapping[str, Sequence[str]] | None, inputs: Inputs | None
 ) -> dict[str, Subset]:
-    """Return the column numbers of each input, then of each group."""
-    found = {name: (i,) for i, name in enumerate(names)}
+    """Return the column numbers of each input, then of each group. A field is one input."""
+    found: dict[str, Subset] = {name: (i,) for i, name in enumerate(names)}
+    if inputs is not None and inputs.fields:
+        found = {
+            name: tuple(sorted(found[inputs.names[j]][0] for j in own))
+            for name, own in inputs.columns.items()
+        }
     result: dict[str, Subset] = dict(found)
     if not isinstance(groups, Mapping | None):
         raise InputError("groups must map each group's name to a list of inputs.")
@@ -109,9 +116,9 @@ def named_subsets(
             if member not in found:
                 raise InputError(
                     f"The group '{label}' names '{member}', which is not an input. "
-                    + suggest(member, names)
+                    + suggest(member, found)
                 )
-        result[label] = tuple(sorted({found[member][0] for member in members}))
+        result[label] = tuple(sorted({i for member in members for i in found[member]}))
     return result
 
 

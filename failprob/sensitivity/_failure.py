@@ -8,7 +8,7 @@ import numpy as np
 from failprob._errors import InputError
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
-from failprob.inputs import Inputs, central_point, require_inputs
+from failprob.inputs import Inputs, central_point, require_inputs, totals_by_name
 from failprob.sampling import StandardMargin, failure_density, resample, walk
 from failprob.sensitivity._arguments import count, others
 from failprob.sensitivity._conditional_sampling import Copula, mean_of
@@ -66,11 +66,11 @@ def failure_importance(
         for k in range(int(np.prod(shape)))
     ]
     varies = np.array([each is not None for each in found])
-    empty = Band(*np.empty((3, 3, len(inputs), 0)))
+    empty = Band(*np.empty((3, 3, len(inputs.columns), 0)))
     joined = Band.join([empty, *(each for each in found if each is not None)], axis=2)
     kinds = ("first_order", "total", "importance")
     bands = {kind: Band(*(part[i] for part in joined)) for i, kind in enumerate(kinds)}
-    fields = named(inputs.names, varies, len(shape) > 1, **bands)
+    fields = named(list(inputs.columns), varies, len(shape) > 1, **bands)
     if not varies.any():
         fields.update(importance=None, importance_interval=None)
     route = "resampling of the surrogate's failure points"
@@ -101,7 +101,7 @@ def _margins(surrogate: Any, inputs: Inputs) -> Any:
 
 def _analyse(g: Function, inputs: Inputs, n: int, rng: np.random.Generator) -> Band | None:
     """Return first-order indices, total indices and shares, `(3, d, 1)`."""
-    copula, d = Copula.of(inputs), len(inputs)
+    copula, d, members = Copula.of(inputs), len(inputs), list(inputs.columns.values())
     # The indicator's indices are those of its complement, so the rarer side is sampled.
     flip = np.mean(np.asarray(g(inputs.sample(n, random_state=rng))) <= 0) > 0.5
 
@@ -121,10 +121,12 @@ def _analyse(g: Function, inputs: Inputs, n: int, rng: np.random.Generator) -> B
             return None
         Z = copula.scores(walk(margin_in_u, U[resample(weights, _N_POINTS, rng)], _N_MOVES, rng))
         fresh = copula.scores(rng.standard_normal(Z.shape))
-        kept = [(i,) for i in range(d)] + [others((i,), d) for i in range(d)]
+        kept = members + [others(own, d) for own in members]
         still = np.array([np.mean(margin(copula.mix(Z, fresh, u)) <= 0) for u in kept])
         shares = _moment_shares(Z) if inputs.levels else _shares(margin, Z)
-        estimates.append([(still[:d] - p) / (1 - p), (1 - still[d:]) / (1 - p), shares])
+        own, rest = np.split(still, 2)
+        by_input = np.array([*totals_by_name(inputs, shares).values()])
+        estimates.append([(own - p) / (1 - p), (1 - rest) / (1 - p), by_input])
         probabilities.append(p)
     # Each estimate counts by the probability that it found, which makes a ratio estimate.
     weights = (np.array(probabilities) / np.mean(probabilities))[:, None, None, None]

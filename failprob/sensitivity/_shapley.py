@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from failprob._random import RandomState, as_generator
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs, require_inputs, unit_points
-from failprob.sensitivity._arguments import MIN_BLOCKS, SHAPLEY_SAMPLES, others, size_rule
+from failprob.sensitivity._arguments import MIN_BLOCKS, SHAPLEY_SAMPLES, Subset, others, size_rule
 from failprob.sensitivity._conditional_sampling import Copula
 from failprob.sensitivity._responses import Predictor, Responses, complete_blocks, counted, evaluate
 from failprob.sensitivity._result import Z95, Band, Rows, SensitivityResult
@@ -44,12 +44,13 @@ def shapley(
     0.66
     """
     inputs = require_inputs(inputs)
-    d = len(inputs)
-    n = size_rule("shapley", d).checked(n_samples)
+    members = inputs.columns
+    d = len(members)
+    n = size_rule("shapley", len(inputs), n_indices=d).checked(n_samples)
     copula = Copula.of(inputs)
-    Z, order = _design(copula, n, as_generator(random_state))
+    Z, order = _design(copula, list(members.values()), n, as_generator(random_state))
     # With few inputs, the orderings revisit points. Each is run once.
-    points, source = np.unique(Z.reshape(-1, d), axis=0, return_inverse=True)
+    points, source = np.unique(Z.reshape(-1, len(inputs)), axis=0, return_inverse=True)
     model = counted(g, inputs.names, repeats=bool(inputs.levels))
     y = evaluate(model, inputs.names, copula.to_x(points))[source.ravel()]
     keep, notes = complete_blocks(y, 3 * d + 1, MIN_BLOCKS)
@@ -59,7 +60,7 @@ def shapley(
     bands = _estimate(responses.values.reshape(len(order), 3 * d + 1, -1), order)
     return SensitivityResult(
         method="shapley",
-        **responses.fields(inputs.names, **bands),
+        **responses.fields(list(members), **bands),
         n_evaluations=model.n_evaluations,
         n_failed_runs=model.n_failed_runs,
         estimators={"first_order": route, "total": route, "shapley": f"{route}, random orderings"},
@@ -67,27 +68,31 @@ def shapley(
     )
 
 
-def _design(copula: Copula, n: int, rng: np.random.Generator) -> tuple[Array, Rows]:
-    """Return normal scores `(n, 3 d + 1, d)`, and each block's ordering of the inputs.
+def _design(
+    copula: Copula, members: list[Subset], n: int, rng: np.random.Generator
+) -> tuple[Array, Rows]:
+    """Return normal scores `(n, 3 d + 1, width)`, and each block's ordering of the inputs.
 
     A block walks from B to A, keeping one more input of A at each step. Then come the points
-    that keep one input of A, and those that keep all but one.
+    that keep one input of A, and those that keep all but one. `members` holds each input's
+    columns.
     """
-    d = len(copula.correlation)
-    unit = unit_points(n, 3 * d, "sobol", rng)
-    A, B = copula.scores(ndtri(unit[:, :d])), copula.scores(ndtri(unit[:, d : 2 * d]))
-    order = np.argsort(unit[:, 2 * d :], axis=1)
-    Z = np.empty((n, 3 * d + 1, d))
+    d, width = len(members), len(copula.correlation)
+    unit = unit_points(n, 2 * width + d, "sobol", rng)
+    A, B = (copula.scores(ndtri(unit[:, k : k + width])) for k in (0, width))
+    order = np.argsort(unit[:, 2 * width :], axis=1)
+    Z = np.empty((n, 3 * d + 1, width))
     Z[:, 0], Z[:, d] = B, A
     for i in range(d):
-        Z[:, d + 1 + i] = copula.mix(A, B, (i,))
-        Z[:, 2 * d + 1 + i] = copula.mix(A, B, others((i,), d))
+        Z[:, d + 1 + i] = copula.mix(A, B, members[i])
+        Z[:, 2 * d + 1 + i] = copula.mix(A, B, others(members[i], width))
     rows = np.arange(n)
     for step in range(2, d - 1):
         kept, which = np.unique(np.sort(order[:, :step]), axis=0, return_inverse=True)
         by_subset = np.split(np.argsort(which.ravel()), np.cumsum(np.bincount(which.ravel()))[:-1])
-        for subset, members in zip(kept, by_subset, strict=True):
-            Z[members, step] = copula.mix(A[members], B[members], tuple(subset))
+        for subset, own in zip(kept, by_subset, strict=True):
+            columns = tuple(j for i in subset for j in members[i])
+            Z[own, step] = copula.mix(A[own], B[own], columns)
     if d > 1:
         Z[:, 1], Z[:, d - 1] = Z[rows, d + 1 + order[:, 0]], Z[rows, 2 * d + 1 + order[:, -1]]
     return Z, order

@@ -62,8 +62,8 @@ def sobol(
     (0.8, 4096)
     """
     inputs = _arguments.checked_inputs(inputs, "sobol")
-    subsets = _arguments.named_subsets(inputs.names, groups)
-    rule = size_rule("sobol", len(inputs), n_groups=len(groups or ()))
+    subsets = _arguments.named_subsets(inputs.names, groups, inputs)
+    rule = size_rule("sobol", len(inputs), n_indices=len(subsets))
     n, block = rule.checked(n_samples), rule.runs_each
     rng = as_generator(random_state)
     X = pick_freeze_design(inputs, n, method=sampling, rng=rng, subsets=list(subsets.values()))

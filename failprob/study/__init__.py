@@ -9,6 +9,7 @@ from failprob.study.run._problem import StudyRun
 from failprob.study.run._runner import RunOptions, Watcher
 from failprob.study.run._surface_runs import surface_lines
 from failprob.study.run._tell import tell_results
+from failprob.study.spec._field import field_facts
 from failprob.study.spec._load import Study
 from failprob.study.spec._plan import Sweep, load_plan, load_study
 from failprob.study.spec._source import parse_assignment

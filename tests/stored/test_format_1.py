@@ -105,6 +105,13 @@ def test_the_fitted_inputs_of_the_sample_open():
     assert result.pf_best_fit < result.pf < result.pf_data_range[1]
 
 
+def test_the_field_of_the_sample_has_the_values_that_are_computed_today():
+    field = failprob.RandomField(Normal(mean=3, std=0.5), grid=[[0, 4, 5], [0, 4, 5]], length=3)
+    stored = opened("field.pkl.xz")
+    X = stored.sample(3, random_state=0)
+    np.testing.assert_array_equal(stored.by_name(X)["q"], field.values(X[:, 1:]))
+
+
 def test_the_solver_of_the_sample_runs(user, things):
     np.testing.assert_allclose(copy.copy(things["solver"])(user.POINTS), user.wavy(user.POINTS))
 

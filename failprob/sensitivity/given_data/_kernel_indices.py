@@ -84,7 +84,7 @@ def kernel(
     check_estimator(estimator)
     inputs = None if inputs is None else _arguments.checked_inputs(inputs, "kernel")
     points, values, names = _arguments.as_runs(X, y, inputs, least=1)
-    subsets = _arguments.named_subsets(names, groups)
+    subsets = _arguments.named_subsets(names, groups, inputs)
     extras = _checked_intermediates(intermediates, list(subsets), values)
     responses = Responses.of(values)
     moving = np.ptp(points, axis=0) > 0

@@ -73,7 +73,7 @@ def kernel_sequential(
     """
     inputs = checked_inputs(inputs, "kernel")
     check_estimator(estimator)
-    named_subsets(inputs.names, groups)
+    named_subsets(inputs.names, groups, inputs)
     d = len(inputs)
     rule = size_rule("kernel", d)
     budget = rule.checked(count("max_evaluations", max_evaluations, 1, d))

@@ -80,8 +80,8 @@ def gp_sobol(
     rng = as_generator(random_state)
     if inputs is not None:
         inputs = _arguments.checked_inputs(inputs, "gp_sobol")
-        _arguments.named_subsets(inputs.names, groups)
-    fitted, n_runs = None, 0
+        _arguments.named_subsets(inputs.names, groups, inputs)
+    fitted, n_runs, given = None, 0, inputs
     notes: list[str] = []
     # A saved surrogate holds its GP as `estimator`.
     if hasattr(gp := getattr(model, "estimator", model), "posterior_"):
@@ -107,7 +107,7 @@ def gp_sobol(
     inputs = inputs or inputs_from_range(X, names)
     responses = Responses.of(y)
     emulators = [Emulator.of(fitted)] if fitted else _fit(X, responses, trend, noise)
-    subsets = _arguments.named_subsets(names, groups)
+    subsets = _arguments.named_subsets(names, groups, given)
     emulators = emulators if responses.varies.any() else []
     found = [_gp_bands(each, inputs, list(subsets.values()), rng) for each in emulators]
     empty = Band(*np.empty((3, len(subsets), 0)))
@@ -115,6 +115,8 @@ def gp_sobol(
     total = Band.join([empty, *(each[1] for each in found)], axis=1)
     route = "; ".join(dict.fromkeys(each[3] for each in found)) or "none"
     notes += fit_warnings(np.concatenate([[0.0], *(each[2] for each in found)]))
+    # A field has no single value to draw a curve against.
+    curves = _curves(emulators, inputs, X, responses, rng) if emulators else {}
     return SensitivityResult(
         method="gp_sobol",
         **responses.fields(list(subsets), first_order=first, total=total),
@@ -122,7 +124,7 @@ def gp_sobol(
         n_failed_runs=max(0, n_runs - len(X)),
         estimators={"first_order": route, "total": route},
         warnings=(*notes, *responses.warnings, *_infinite_variances(inputs)),
-        main_effects=_curves(emulators, inputs, X, responses, rng) if emulators else None,
+        main_effects={name: curves[name] for name in subsets if name in curves} or None,
     )
 
 

@@ -106,8 +106,8 @@ def _size_rule(method: str, problem: Problem, settings: Sized) -> SizeRule:
     with at("method"):
         checked_inputs(problem.inputs, method)
     with at("groups"):
-        named_subsets(problem.inputs.names, groups)
-    return size_rule(method, len(problem.inputs), n_groups=len(groups or ()), n_harmonics=harmonics)
+        subsets = named_subsets(problem.inputs.names, groups, problem.inputs)
+    return size_rule(method, len(problem.inputs), n_indices=len(subsets), n_harmonics=harmonics)
 
 
 def _on_design(name: str, settings_type: type[Sized]) -> Method:
@@ -183,7 +183,7 @@ def _check_kernel(problem: Problem, settings: Kernel, context: Context) -> None:
     settings.size(rule)
     with at("intermediates"):
         for name in settings.intermediates or ():
-            if name in (*problem.inputs.names, *problem.responses, *(settings.groups or ())):
+            if name in (*problem.inputs.columns, *problem.responses, *(settings.groups or ())):
                 raise InputError(f"'{name}' is already an input, a group or a response.")
             problem.quantities([name])
 

@@ -25,9 +25,10 @@ def with_hand_model(study: Study) -> Study:
     outputs = tuple(name for name in dict.fromkeys(asked) if name in chain.outputs)
     if chain.has_solver or not outputs:
         return study
-    whole = Chain(chain.variables, chain.constants)
+    whole = Chain(chain.variables, chain.constants, chain.fields)
     version = [study.source.data["model"], chain.constants]
-    whole.add(HandJob(label="The model", inputs=chain.variables, outputs=outputs, version=version))
+    version += [field.points.tolist() for field in study.inputs.fields.values()]
+    whole.add(HandJob(label="The model", inputs=chain.inputs, outputs=outputs, version=version))
     for step in chain.steps:
         # `failure` may name a condition.
         is_named = isinstance(step, Formula) and is_condition(step.node)

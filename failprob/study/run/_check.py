@@ -64,10 +64,10 @@ def check_method(study: Study) -> None:
 
 
 def _margin(study: Study, values: dict[str, Any]) -> float:
-    point = dict(zip(study.inputs.names, central_point(study.inputs), strict=True)) | values
-    columns = {name: value[..., None] for name, value in point.items()}
+    given = study.chain.given(central_point(study.inputs)[None])
+    columns = {name: value[..., None] for name, value in values.items()}
     node = study.chain.margin(study.failure)
-    return float(formula_value(node, study.chain.constants | columns, 1).min())
+    return float(formula_value(node, given | columns, 1).min())
 
 
 def _require_numbers(study: Study, values: dict[str, Any], margin: float | None) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from failprob._typing import Array
-from failprob.inputs import finite_u
+from failprob.inputs import finite_u, point_of
 from failprob.models import Model, Place, governing_places, names_behind
 from failprob.sampling import (
     StandardMargin,
@@ -61,7 +61,7 @@ def _weighted_runs(
         margin = StandardMargin(lambda U: predict(inputs.to_x(np.clip(U, -8, 8))), len(inputs))
         failures = failures_of_surrogate(margin, rng)
     elif study.method.name in ("form", "amv") and (point := outcome.result.design_point):
-        design_point = np.array([[point[name] for name in inputs.names]])
+        design_point = point_of(inputs, point)[None]
         failures = WeightedSample(finite_u(inputs, design_point), np.ones(1))
     else:
         failures = failures_near_runs(runs, margins, rng)

@@ -130,7 +130,12 @@ def free_margin(study: Study) -> Callable[[Array], Array] | None:
     if not all(isinstance(step, Formula) for step in chain.steps):
         return None
     node = chain.margin(study.failure)
-    return lambda X: formula_value(node, chain.evaluate(X, lambda *_: []), len(X))
+
+    def margin(X: Array) -> Array:
+        # A series fails if any of its steps does.
+        return np.atleast_2d(formula_value(node, chain.evaluate(X, lambda *_: []), len(X))).min(0)
+
+    return lambda X: np.concatenate([margin(block) for block in chain.blocks(X)])
 
 
 def _no_model(X: Array) -> Array:

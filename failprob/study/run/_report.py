@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from failprob.inputs import finite_u, moments_by_name
 from failprob.reliability import ReliabilityResult
 from failprob.report import (
     convergence_figure,
     data_blocks,
+    field_figure,
     html,
     importance_figure,
     limit_state_figure,
@@ -33,7 +35,7 @@ def study_report(run: StudyRun) -> str:
     if lines := surface_lines(run.outcome):
         blocks.insert(1, html.section("The surrogate", *map(html.paragraph, lines)))
     resolved = html.section("The study as run", html.code(study.resolved_text()))
-    blocks += [*_validation(run), _inputs(study, result), resolved]
+    blocks += [*_fields(run), *_validation(run), _inputs(study, result), resolved]
     subtitle = f"{question}, by {study.method.name} with seed {study.seed}"
     return html.page(study.name, subtitle, blocks)
 
@@ -77,7 +79,7 @@ def _importance_on_surrogate(run: StudyRun) -> dict[str, Any] | None:
 
 def _limit_state(run: StudyRun, result: ReliabilityResult) -> Iterator[html.Html]:
     study, outcome = run.study, run.outcome
-    if len(study.inputs) != 2 or outcome.runs is None:
+    if len(study.inputs) != 2 or study.inputs.fields or outcome.runs is None:
         return
     margins = {"Surrogate's limit state": outcome.predict, "True limit state": free_margin(study)}
     drawn = {name: margin for name, margin in margins.items() if margin is not None}
@@ -88,6 +90,25 @@ def _limit_state(run: StudyRun, result: ReliabilityResult) -> Iterator[html.Html
     yield html.section(
         "The limit state and the sampled points", *map(html.paragraph, notes), html.figure(plot)
     )
+
+
+def _fields(run: StudyRun) -> Iterator[html.Html]:
+    inputs = run.study.inputs
+    for name, line in wording.field_lines(inputs).items():
+        marked = {title: np.asarray(point[name]) for title, point in _failure_point(run)}
+        axes = list(run.study.chain.fields[name].coordinates)
+        figure = field_figure(name, inputs.fields[name], axes, marked)
+        yield html.section(f"The field {name}", html.paragraph(line), html.figure(figure))
+
+
+def _failure_point(run: StudyRun) -> Iterator[tuple[str, dict[str, Any]]]:
+    """Yield the design point, or else the failing run that is nearest to being one."""
+    inputs, runs = run.study.inputs, run.outcome.runs
+    if point := getattr(run.outcome.result, "design_point", None):
+        yield "Most probable failure", point
+    elif runs is not None and len(X := runs[0][runs[1] <= 0]):
+        nearest = np.linalg.norm(finite_u(inputs, X), axis=1).argmin()
+        yield "The likeliest failing run", inputs.by_name(X[nearest])
 
 
 def _validation(run: StudyRun) -> Iterator[html.Html]:
@@ -109,12 +130,13 @@ def _validation(run: StudyRun) -> Iterator[html.Html]:
 
 def _inputs(study: Study, result: Any) -> html.Html:
     point = getattr(result, "design_point", None)
+    moments = moments_by_name(study.inputs)
     columns = {
-        "Input": list(study.inputs.names),
+        "Input": list(moments),
         "Distribution": list(study.distributions().values()),
-        "Mean": [f"{value:.5g}" for value in study.inputs.mean],
-        "Std": [f"{value:.5g}" for value in study.inputs.std],
+        "Mean": [f"{mean:.5g}" for mean, _ in moments.values()],
+        "Std": [f"{std:.5g}" for _, std in moments.values()],
     }
     if point:
-        columns["Most probable failure point"] = [f"{point[n]:.5g}" for n in study.inputs.names]
+        columns["Most probable failure point"] = [wording.values_text(point[n]) for n in moments]
     return html.section("Inputs", html.table(list(columns), zip(*columns.values(), strict=True)))

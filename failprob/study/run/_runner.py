@@ -22,6 +22,7 @@ from failprob.study.run._problem import RecordedMargin, StudyRun, build_problem,
 from failprob.study.run._report import study_report
 from failprob.study.run._surface_error import with_surface_error
 from failprob.study.run._surface_runs import with_surface_runs
+from failprob.study.spec._field import field_facts
 from failprob.study.spec._load import Study
 from failprob.study.tracking._store import reason
 
@@ -63,6 +64,7 @@ def run_one(study: Study, folder: Path, options: RunOptions, title: str = "") ->
         watcher.begin(title or f"{study.name}: {study.method.name}", lambda: model.n_new)
         outcome = with_surface_runs(_analyse(study, model, watcher), study)
     own = {"name": study.name, "seed": study.seed, "study_digest": study.digest()}
+    own |= field_facts(study.inputs)
     run = StudyRun(
         study=study,
         outcome=outcome,

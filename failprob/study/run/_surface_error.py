@@ -20,6 +20,8 @@ from failprob.toolkit import ranges
 
 _OUTSIDE_SHARE = 0.05
 _WIDE = 0.25
+# The sample of failures holds every series in memory at once.
+_LONGEST_FIELD = 1000
 
 
 def with_surface_error(result: Any, study: Study) -> Any:
@@ -29,6 +31,7 @@ def with_surface_error(result: Any, study: Study) -> Any:
     warnings = surface_warnings(study.chain)
     # Any other step may be a solver, whose runs are not ours to spend.
     cheap = all(k in calls or isinstance(step, Formula) for k, step in enumerate(steps))
+    cheap &= study.chain.longest_field <= _LONGEST_FIELD
     known = all(np.isfinite(call.surface.estimator.noise_std_) for call in calls.values())
     included = cheap and known and getattr(result, "pf_interval", None) is not None
     if included:

@@ -9,7 +9,7 @@ import numpy as np
 
 from failprob._errors import InputError
 from failprob._typing import Array
-from failprob.inputs import Inputs
+from failprob.inputs import Inputs, moments_by_name
 from failprob.io import Table
 from failprob.models import Entry, Job, Journal, Outcome, Point, Run, encode
 from failprob.study.run._ask import flat_inputs, id_column
@@ -183,8 +183,9 @@ class AskedRuns:
         self._places = {float(entry.id): place for place, entry in enumerate(entries)}
         self._exact = {tuple(point.values()): e for point, e in zip(points, entries, strict=True)}
         self._points = np.array([list(point.values()) for point in points], dtype=float)
-        spread = dict(zip(inputs.names, np.nan_to_num(inputs.std, posinf=0), strict=True))
-        self._spread = np.array([max(spread.get(name, 0), 1e-300) for name in self.columns])
+        spread = {name: std for name, (_, std) in moments_by_name(inputs).items()}
+        stds = [spread.get(name, spread.get(name.partition("[")[0], 0)) for name in self.columns]
+        self._spread = np.maximum(np.nan_to_num(stds, posinf=0), 1e-300)
 
     def match(self, row: Point) -> Entry | None:
         """Return the run that a row answers, or None if it is a run of the user's own."""

@@ -17,6 +17,13 @@ from failprob.inputs import Inputs, Marginal, marginal_from_spec, marginal_warni
 from failprob.models import Chain, names_in
 from failprob.study.methods import HOMES, Method, find_method
 from failprob.study.spec._data import data_warnings, describe_data, fitted_marginal, with_data
+from failprob.study.spec._field import (
+    brief_field,
+    field_inputs,
+    field_warnings,
+    points_digests,
+    random_field,
+)
 from failprob.study.spec._geometry import geometry_warnings
 from failprob.study.spec._key_errors import PlacedError, at, dotted, validate
 from failprob.study.spec._library import LABELS, with_library, without_labels
@@ -78,12 +85,13 @@ class Study:
     def digest(self) -> str:
         """Return a fingerprint of what is asked, wherever and however it is run."""
         asked = self.resolved() | {"study_dir": None, "execution": None}
+        asked |= points_digests(self.inputs)
         return hashlib.sha256(json.dumps(asked).encode()).hexdigest()[:16]
 
 
 def _describe(entry: dict[str, Any]) -> str:
     entry = describe_data(entry) if "data" in entry else entry
-    given = without_labels(entry)
+    given = {k: brief_field(v) if k == "field" else v for k, v in without_labels(entry).items()}
     parameters = ", ".join(f"{key}={value}" for key, value in given.items() if key != "dist")
     unit, source = (entry.get(key) for key in LABELS)
     labels = (f" {unit}" if unit else "") + (f", from {source}" if source else "")
@@ -104,8 +112,8 @@ def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
                 method.settings, read_settings(given, method), also_known=["method"]
             )
         study_dir = (source.path.parent / (spec.study_dir or "")).resolve()
-        inputs = _inputs(spec)
-        chain, model_dir = _chain(spec, study_dir)
+        inputs, guessed = _inputs(spec, study_dir)
+        chain, model_dir = _chain(spec, inputs, study_dir)
         responses = _question(spec, method, chain)
         used = names_used(chain, spec.failure, responses)
         _refuse_unused_constants(source, spec, used)
@@ -113,6 +121,7 @@ def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
     warnings = [*source.warnings, *_variable_warnings(spec, inputs, None if responses else used)]
     warnings += geometry_warnings(chain, inputs)
     warnings += data_warnings(inputs, has_solver=chain.has_solver, for_variance=bool(responses))
+    warnings += [*guessed, *field_warnings(inputs)]
     for path, reason in unused_keys(spec, method):
         # A file may hold the keys of two methods, for --set or a sweep to choose between them.
         messages = notes if source.origin(("analysis", "method")) else warnings
@@ -136,8 +145,9 @@ def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
 
 
 def _variable_warnings(spec: StudyFile, inputs: Inputs, used: set[str] | None) -> list[str]:
+    marginals = inputs.marginals | {name: f.distribution for name, f in inputs.fields.items()}
     slips = {
-        name: marginal_warning(spec.variables[name], m) for name, m in inputs.marginals.items()
+        name: marginal_warning(entry, marginals[name]) for name, entry in spec.variables.items()
     }
     warnings = [f"variables.{name}: {slip}" for name, slip in slips.items() if slip]
     return warnings if used is None else warnings + unused_variables(spec, used)
@@ -172,11 +182,16 @@ def _settings_of_others(source: Source, method: Method, others: Sequence[Any]) -
     return [key for key in written if key in theirs and not source.origin(("analysis", key))]
 
 
-def _inputs(spec: StudyFile) -> Inputs:
-    marginals, pairs = {}, []
+def _inputs(spec: StudyFile, study_dir: Path) -> tuple[Inputs, list[str]]:
+    """Return the inputs, and what had to be guessed about the tables of their fields."""
+    marginals: dict[str, Any] = {}
+    pairs, guessed = [], []
     for name, entry in spec.variables.items():
         with at("variables", name):
-            marginals[name] = _marginal(entry)
+            marginals[name] = _marginal({key: entry[key] for key in entry if key != "field"})
+            if "field" in entry:
+                marginals[name], notes = random_field(marginals[name], entry["field"], study_dir)
+                guessed += notes
     for i, entry in enumerate(spec.correlation):
         with at("correlation", i):
             pairs.append(_correlation(entry))
@@ -185,7 +200,7 @@ def _inputs(spec: StudyFile) -> Inputs:
             except InputError as error:
                 raise InputError(str(error).removeprefix("correlation: ")) from None
     with at("correlation"):
-        return Inputs(marginals, pairs or None)
+        return Inputs(marginals, pairs or None), guessed
 
 
 def _correlation(entry: Any) -> list[Any]:
@@ -209,12 +224,18 @@ def _marginal(entry: dict[str, Any]) -> Marginal:
     return marginal_from_spec(without_labels(entry))
 
 
-def _chain(spec: StudyFile, study_dir: Path) -> tuple[Chain, Path]:
+def _chain(spec: StudyFile, inputs: Inputs, study_dir: Path) -> tuple[Chain, Path]:
     """Return the steps, and the working folder they expect: a solver's module may change it."""
     calls_python = any(map(_calls_python, spec.model))
     with chdir(study_dir if calls_python and study_dir.is_dir() else Path.cwd()):
-        names = list(spec.variables)
-        chain = build_chain(spec.model, variables=names, constants=spec.constants, folder=study_dir)
+        fields = field_inputs(inputs, spec.variables)
+        chain = build_chain(
+            spec.model,
+            variables=inputs.names,
+            constants=spec.constants,
+            folder=study_dir,
+            fields=fields,
+        )
         return chain, Path.cwd()
 
 

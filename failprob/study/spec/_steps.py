@@ -7,6 +7,7 @@ from typing import Any
 from failprob._errors import InputError, suggest
 from failprob.models import (
     Chain,
+    FieldInput,
     Formula,
     HandJob,
     Step,
@@ -24,12 +25,18 @@ from failprob.study.spec._surrogate_step import surrogate_step
 
 
 def build_chain(
-    steps: Sequence[Any], *, variables: Sequence[str], constants: Mapping[str, float], folder: Path
+    steps: Sequence[Any],
+    *,
+    variables: Sequence[str],
+    constants: Mapping[str, float],
+    folder: Path,
+    fields: Mapping[str, FieldInput] | None = None,
 ) -> Chain:
     """Check the entries of `model`, and import its Python files. Nothing runs or is written."""
-    if both := [name for name in constants if name in variables]:
-        raise PlacedError(f"'{both[0]}' is also a variable.", ("constants", both[0]))
-    chain = Chain(variables, constants)
+    chain = Chain(variables, constants, fields)
+    for name in (name for name in constants if name in (*chain.inputs, *chain.coordinates)):
+        kind = "a variable" if name in chain.inputs else "a field's coordinate"
+        raise PlacedError(f"'{name}' is also {kind}.", ("constants", name))
     for number, entry in enumerate(steps):
         with at("model", number):
             chain.add(_step(entry, chain, absolute(folder)))

@@ -94,7 +94,8 @@ def _run_with_progress(
 @command
 def check(study: StudyPath, as_json: JsonFlag = False, assignments: Assignments = None) -> Answer:
     """Validate a study, and run its model once at the means."""
-    from failprob.study import check_plan, load_plan
+    from failprob.inputs import moments_by_name
+    from failprob.study import check_plan, field_facts, load_plan
     from failprob.ui._cli._summary import show_checked
 
     with terminate_as_interrupt():
@@ -103,7 +104,8 @@ def check(study: StudyPath, as_json: JsonFlag = False, assignments: Assignments 
     data = {
         "name": checked.study.name,
         "method": checked.study.method.name,
-        "means": dict(zip(inputs.names, inputs.mean, strict=True)),
+        "means": {name: mean for name, (mean, _) in moments_by_name(inputs).items()},
+        **field_facts(inputs),
         "outputs": checked.values,
         "readings": {name: reading._asdict() for name, reading in checked.readings.items()},
         "margin": checked.margin,

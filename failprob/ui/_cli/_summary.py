@@ -4,12 +4,11 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Self
 
-import numpy as np
 from rich.console import Console
 from rich.live import Live
 from rich.spinner import Spinner
 
-from failprob.inputs import central_point
+from failprob.inputs import Inputs, central_point, moments_by_name
 from failprob.reliability import Estimate, ReliabilityResult
 from failprob.report import data_facts, data_lines, data_table, wording
 from failprob.sensitivity import SensitivityResult, outputs_of
@@ -48,6 +47,7 @@ def _show_run(run: StudyRun, console: Console) -> None:
             console.print(grid(rows, header))
     else:
         show_indices(result, console)
+    _show_fields(study.inputs, console)
 
 
 def _show_reliability(result: ReliabilityResult, console: Console) -> None:
@@ -60,7 +60,7 @@ def _show_reliability(result: ReliabilityResult, console: Console) -> None:
     shares, point = wording.ranked(result.importance), result.design_point
     header = ["Input", "Share in failure", *(["Most probable failure point"] if point else [])]
     rows = [
-        [name, f"{100 * share:3.0f} %", *([f"{point[name]:.5g}"] if point else [])]
+        [name, f"{100 * share:3.0f} %", *([wording.values_text(point[name])] if point else [])]
         for name, share in shares[:_MAX_INPUTS]
     ]
     if rest := shares[_MAX_INPUTS:]:
@@ -111,16 +111,19 @@ def show_checked(checked: Checked, console: Console) -> None:
     study = checked.study
     what = f"{checked.n_cases} cases, the first by " if checked.n_cases > 1 else "method "
     console.print(plain(f"{study.source.path} is valid: {what}{study.method.name}.\n", "bold"))
-    inputs = zip(study.distributions().items(), study.inputs.mean, study.inputs.std, strict=True)
-    rows = [[name, text, f"{mean:.6g}", f"{std:.6g}"] for (name, text), mean, std in inputs]
+    texts, moments = study.distributions(), moments_by_name(study.inputs).items()
+    rows = [[name, texts[name], f"{mean:.6g}", f"{std:.6g}"] for name, (mean, std) in moments]
     console.print(grid(rows, ["Input", "Distribution", "Mean", "Std"]))
+    _show_fields(study.inputs, console)
     if levels := study.inputs.levels:
         point = central_point(study.inputs)[levels.columns]
         used = ", ".join(f"{name} = {x:g}" for name, x in zip(levels.names, point, strict=True))
         console.print(plain(f"\nIn place of their means, the discrete inputs are {used}."))
     if checked.values:
         console.print()
-        values = [[name, _value(value)] for name, value in checked.values.items()]
+        values = [
+            [name, wording.values_text(value, ".6g")] for name, value in checked.values.items()
+        ]
         console.print(grid(values, ["Output", "At the means"]))
     if checked.readings:
         console.print()
@@ -135,10 +138,9 @@ def show_checked(checked: Checked, console: Console) -> None:
         console.print(plain(f"\n{verdict}: {state}."))
 
 
-def _value(value: np.ndarray) -> str:
-    if value.ndim == 0:
-        return f"{value:.6g}"
-    return f"{len(value)} values, from {value.min():.6g} to {value.max():.6g}"
+def _show_fields(inputs: Inputs, console: Console) -> None:
+    if inputs.fields:
+        console.print(plain("\n".join(["", *wording.field_lines(inputs).values()])))
 
 
 class Progress(Watcher):
