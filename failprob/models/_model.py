@@ -23,6 +23,13 @@ from failprob.solvers import Places
 Extract = Callable[[Values], dict[str, Array]]
 
 
+class JointSeries(Exception):
+    """Two modes that must fail together have turned out to be series.
+
+    They must fail at the same step, which a margin for each mode cannot say.
+    """
+
+
 class Model:
     """Evaluates a chain through a runner, and logs every point."""
 
@@ -149,6 +156,10 @@ class Model:
         def extract(values: Values) -> dict[str, Array]:
             for name, node in modes.helpers.items():
                 values[name] = any_value(node, values, values[ALIVE])
+            for cut in (cut for cut in modes.cut_sets if len(cut) > 1):
+                found = (any_value(modes.margins[i], values, values[ALIVE]) for i in cut)
+                if sum(padded(value).ndim == 2 for value in found) > 1:
+                    raise JointSeries
             return {f"mode {i}": _margin(node, values) for i, node in enumerate(modes.margins)}
 
         return System(Quantity(self, extract), modes.cut_sets)

@@ -137,3 +137,16 @@ def test_a_count_may_be_a_whole_float_but_not_a_truth_value(name):
     for bad in (True, 16.5, "16"):
         with pytest.raises(fp.InputError, match="whole number"):
             COUNTS[name](bad)
+
+
+def test_series_joined_by_and_must_fail_at_the_same_step(tmp_path):
+    # Each series passes its limit at some step if x > 1, but both at one step only if x > 2.
+    (tmp_path / "solver.py").write_text("def f(x): return [x + 1, x, x - 9], [x - 9, x, x + 1]")
+    (tmp_path / "study.yaml").write_text(
+        "variables: {x: {dist: normal, mean: 0, std: 1}}\n"
+        "model: [{python: 'solver.py:f', outputs: [a, b]}]\n"
+        "failure: a > 2 and b > 2\n"
+    )
+    result = fp.run_study(tmp_path / "study.yaml", out=tmp_path / "out", track=False)
+    assert result.converged
+    assert result.pf == pytest.approx(norm.sf(2), rel=0.05)

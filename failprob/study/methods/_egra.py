@@ -5,6 +5,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from failprob.models import JointSeries
 from failprob.pipelines import EGRA, check_egra
 from failprob.study.methods import Context, Method, Outcome, Problem, Settings
 
@@ -36,12 +37,13 @@ def _check(problem: Problem, settings: EgraSettings, context: Context) -> None:
 def _run(problem: Problem, settings: EgraSettings, context: Context) -> Outcome:
     # The published method knows one response only.
     modes = problem.modes() if settings.modes and settings.preset == "default" else None
-    egra = EGRA(
-        modes.g if modes else problem.g,
-        system=modes.cut_sets if modes else None,
-        callback=context.callback,
-        **_options(problem, settings, context),
-    ).fit()
+    options = {"callback": context.callback, **_options(problem, settings, context)}
+    try:
+        egra = EGRA(
+            modes.g if modes else problem.g, system=modes and modes.cut_sets, **options
+        ).fit()
+    except JointSeries:  # The journal has the runs so far.
+        modes, egra = None, EGRA(problem.g, **options).fit()
     predicted = egra.cv_predictions_
     assert predicted is not None
     known = np.isfinite(predicted) & np.isfinite(egra.y_)
