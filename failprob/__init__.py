@@ -42,6 +42,8 @@ _HOMES = {
     "PolynomialSurface": "estimators",
     "run_study": "study",
     "EGRA": "pipelines",
+    "Calibration": "pipelines",
+    "CalibrationResult": "pipelines",
 }
 _SUBPACKAGES = ("reliability", "sensitivity")
 

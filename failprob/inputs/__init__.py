@@ -36,6 +36,7 @@ from failprob.inputs._fitted import (
     family_names,
     fitted_in,
 )
+from failprob.inputs._from_sample import describe_sample, sample_mismatch, support
 from failprob.inputs._inputs import (
     Inputs,
     as_points,
@@ -48,6 +49,7 @@ from failprob.inputs._inputs import (
     point_of,
     require_inputs,
     totals_by_name,
+    variables_of,
 )
 from failprob.inputs._levels import Level, Levels, quadrature
 from failprob.inputs._marginal import Marginal, Truncated, ordered

@@ -1,6 +1,12 @@
 """Figures, wording and self-contained HTML pages, made from results."""
 
 from failprob.report import html, wording
+from failprob.report._calibration_report import (
+    calibration_blocks,
+    calibration_headline,
+    calibration_lines,
+    posterior_table,
+)
 from failprob.report._data_effect import data_blocks, data_facts, data_lines, data_table
 from failprob.report._data_figures import MAX_PAIRWISE, correlations, pairwise, scatter
 from failprob.report._field_figures import field_figure

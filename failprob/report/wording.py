@@ -38,14 +38,17 @@ def headline(result: ReliabilityResult) -> list[tuple[str, str]]:
     pf = probability(result.pf)
     if result.pf == 0 and result.pf_interval:
         pf = f"below {probability(result.pf_interval[1])}"
-    failed = f" ({result.n_failed_runs:,} gave no value)" if result.n_failed_runs else ""
     return [
         ("Failure probability", pf),
         ("95 % interval", interval_text(result.pf_interval)),
         ("Reliability index", f"{result.beta:.3f}" if math.isfinite(result.beta) else "none"),
-        ("Solver runs", f"{result.n_evaluations:,}{failed}"),
-        ("Converged", "yes" if result.converged else "NO"),
+        *effort(result.n_evaluations, result.n_failed_runs, result.converged),
     ]
+
+
+def effort(n_runs: int, n_failed: int, converged: bool) -> list[tuple[str, str]]:
+    failed = f" ({n_failed:,} gave no value)" if n_failed else ""
+    return [("Solver runs", f"{n_runs:,}{failed}"), ("Converged", "yes" if converged else "NO")]
 
 
 def interval_scope(result: ReliabilityResult) -> str:

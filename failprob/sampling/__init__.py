@@ -12,4 +12,5 @@ from failprob.sampling._sample import (
     resample,
 )
 from failprob.sampling._search import RegionSearch, failure_density, sample_failure
+from failprob.sampling._tempering import LogDensity, Proposal, temper
 from failprob.sampling._tracking import RegionTracker

@@ -4,7 +4,7 @@ from failprob.study.methods._sensitivity import metrics as sensitivity_metrics
 from failprob.study.run._ask import POINTS_FILE, with_hand_model, write_points
 from failprob.study.run._check import Checked, check_plan
 from failprob.study.run._execute import Finished, run_plan, run_study
-from failprob.study.run._folder import default_folder
+from failprob.study.run._folder import POSTERIOR, default_folder
 from failprob.study.run._problem import StudyRun
 from failprob.study.run._runner import RunOptions, Watcher
 from failprob.study.run._surface_runs import surface_lines

@@ -112,6 +112,14 @@ def test_the_field_of_the_sample_has_the_values_that_are_computed_today():
     np.testing.assert_array_equal(stored.by_name(X)["q"], field.values(X[:, 1:]))
 
 
+def test_the_calibration_of_the_sample_opens():
+    calibration = opened("calibration.pkl.xz")
+    result = calibration.result_
+    np.testing.assert_allclose(result.samples.mean(axis=0), list(result.mean.values()))
+    np.testing.assert_allclose(result.to_inputs().mean, calibration.posterior_.mean)
+    assert result.to_dict()["n_evaluations"] == len(calibration.X_)
+
+
 def test_the_solver_of_the_sample_runs(user, things):
     np.testing.assert_allclose(copy.copy(things["solver"])(user.POINTS), user.wavy(user.POINTS))
 

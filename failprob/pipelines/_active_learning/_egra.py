@@ -327,7 +327,7 @@ class EGRA(Stored, BaseEstimator, names=bare("record")):
         if any(mode is None for mode in modes):
             return None
         predictions = np.full(len(runs), np.nan)
-        predictions[runs.training] = combine(np.column_stack(modes), runs.sets)  # type: ignore[arg-type]
+        predictions[runs.training] = combine(np.column_stack(modes), runs.sets)
         return predictions
 
     def predict(self, X: ArrayLike, return_std: bool = False) -> Any:

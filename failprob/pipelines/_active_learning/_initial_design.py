@@ -44,6 +44,13 @@ def quadratic_design(bounds: Bounds, n: int | None, rng: np.random.Generator) ->
     return bounds.from_unit(unit_points(n or (d + 1) * (d + 2) // 2, d, "lhs", rng))
 
 
+def spanning_design(bounds: Bounds, n: int | None, rng: np.random.Generator) -> Array:
+    """Return the origin and a Latin hypercube over the likely values of the inputs."""
+    d = len(bounds.inputs)
+    U = tuning.PRIOR_HALF_WIDTH * (2 * unit_points((n or 3 * d + 5) - 1, d, "lhs", rng) - 1)
+    return bounds.clip(np.vstack([np.zeros(d), keep_signs(U, bounds.inputs)]))
+
+
 def keep_signs(U: Array, inputs: Inputs) -> Array:
     """Keep a size or a modulus from changing sign: solvers crash there, and margins have poles."""
     normal = np.array([isinstance(m, Normal) for m in inputs.marginals.values()])

@@ -117,3 +117,70 @@ NO_PROBABILITY = 1e-14
 # Small beside the error that the surrogate leaves, and relaxed where that exceeds this share.
 FINAL_COV, FINAL_ERROR = 0.008, 0.05
 FINAL_POINTS = 1_000_000
+
+# --- Calibration: the loop. Chosen on the problems of experiments/calibration.
+
+# The first design spans the prior's central 99 %. A posterior further out is reached step by step.
+PRIOR_HALF_WIDTH = 2.6
+# Beyond this, a quantile function has no digits left.
+POSTERIOR_REACH = 8.0
+# A relative error of the density this large moves a mean by about as many std, at worst.
+POSTERIOR_TOLERANCE = 0.1
+# The first fit has had no run in the posterior, so two more must confirm it.
+POSTERIOR_CONFIRMATIONS = 3
+# The loop widens the surrogate's std by this factor, so that it also runs where a second mode
+# is merely possible.
+CAUTION = 2.0
+# Points of each rough sample: enough to hold a mode with 1 % of the probability.
+PARTICLES, PARTICLES_A_DIMENSION = 400, 60
+# The prior of an unknown noise, in multiples of the largest measurement. Wide enough not to matter.
+NOISE_RANGE = (1e-7, 1e2)
+
+# --- Calibration: the surrogate
+
+# So few outputs each get a GP. A rotation would mix their shapes, and save nothing.
+FEW_OUTPUTS = 4
+# A linear model has a principal component for each input, and curvature adds a few. Each costs a
+# GP, so smaller ones are left to the one that holds the rest.
+EXTRA_COMPONENTS, LEAST_COMPONENT = 2, 1e-6
+# A change of the log likelihood this small is not worth a GP, and is no surprise.
+NEGLIGIBLE_MISFIT = 0.01
+# The inverse warp grows exponentially, so predictions stop at this multiple of the largest run.
+FARTHEST_PREDICTION = 1e4
+
+# --- Calibration: the Markov chains
+
+# Many walkers cost little more than few, since the surrogate is vectorised.
+STARTS, WALKERS_A_START = 4, 32
+# Walkers start in the posterior, so the first steps only need to improve the moves.
+BURN_IN = 60
+# The chains double in length until they have mixed.
+FIRST_STEPS, MOST_STEPS = 250, 4000
+# emcee's advice for a reliable autocorrelation time. Halves of such chains have an R-hat of 1.02.
+CHAIN_TIMES, R_HAT = 50, 1.05
+# More than the longest chains are likely to be worth.
+MOST_SAMPLES = 100_000
+
+# --- Calibration: warnings
+
+# Samples at which the fit is judged and drawn.
+FIT_POINTS = 500
+# Above this effect, the surrogate is too rough to say whether the model fits.
+ROUGH_EFFECT = 0.5
+# A fitted noise under this share of the values suggests measurements that have none.
+EXACT_FIT = 1e-4
+# Up to three tests a response at this level refuse a correct model less than once in 100.
+MISFIT_LEVEL = 0.002
+# Below this, correlated residuals make a std too small by less than a fifth.
+SERIAL_CORRELATION = 0.2
+# The prior is in conflict if it has less than this probability beyond the posterior's median...
+PRIOR_TAIL = 0.005
+# ...or if the last hundredth before its bound holds this share of the posterior.
+PRIOR_END, PRESSED = 0.01, 0.1
+# An input is uninformed if its std changes by less than this share.
+UNINFORMED = 0.1
+# The height, as a share of the sample in one of 60 bins, of a narrow mode that holds 1 %.
+LEAST_MODE = 0.0025
+# The error in a probability from which marginals and a copula are a bad description, and the
+# multiple of 1 / sqrt(n) that chance hardly reaches in any of the events.
+MISMATCH, MISMATCH_BY_CHANCE = 0.05, 2.2

@@ -21,6 +21,7 @@ HOMES = {
     **dict.fromkeys(("rsm", "rsm_gp", "sobol_svm", "pipeline"), "_surrogates"),
     **dict.fromkeys(("sobol", "fast", "gp_sobol", "kernel", "shapley"), "_sensitivity"),
     "failure_importance": "_failure_importance",
+    "calibration": "_calibration",
 }
 
 Metrics = Sequence[tuple[int, Mapping[str, float | None]]]
@@ -71,13 +72,18 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Method:
-    """An analysis. `check` raises InputError for a problem it cannot take, with no solver run."""
+    """An analysis. `check` raises InputError for a problem it cannot take, with no solver run.
+
+    `resolve`, given the responses and the study's folder, returns the settings with the values of
+    the files that they name written out, and the reader's notes.
+    """
 
     name: str
     settings: type[BaseModel]
     run: Callable[[Problem, Any, Context], Outcome]
-    kind: Literal["reliability", "sensitivity"] = "reliability"
+    kind: Literal["reliability", "sensitivity", "calibration"] = "reliability"
     check: Callable[[Problem, Any, Context], None] | None = None
+    resolve: Callable[[Any, Sequence[str], Path], tuple[Any, list[str]]] | None = None
 
 
 def find_method(name: str) -> Method:

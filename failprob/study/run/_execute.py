@@ -111,8 +111,8 @@ def _row(case: dict[str, Any]) -> dict[str, Any]:
     if "pf_data_range" in case:
         low, high = case["pf_data_range"] or (None, None)
         row |= {"pf_best_fit": case["pf_best_fit"], "pf_data_lower": low, "pf_data_upper": high}
-    for kind in ("first_order", "total"):
-        indices = (case.get(kind) or {}).items()
+    for kind in ("first_order", "total", "mean", "std"):
+        indices = case[kind].items() if isinstance(case.get(kind), dict) else ()
         row |= {f"{kind}.{name}": value for name, value in indices if isinstance(value, float)}
     return row | {"n_evaluations": case["n_evaluations"]}
 
@@ -145,7 +145,7 @@ def run_study(
 
     Returns
     -------
-    ReliabilityResult or SensitivityResult
+    ReliabilityResult, SensitivityResult or CalibrationResult
         For a sweep, a list with the result of each case.
 
     Examples

@@ -24,9 +24,10 @@ from failprob.study.spec._plan import Sweep
 
 RESULT, STUDY, RUNS, REPORT = "result.json", "resolved.yaml", "runs.csv", "report.html"
 CASES = "cases.csv"
+POSTERIOR, SAMPLES = "posterior.yaml", "posterior_samples.csv"
 RESULT_VERSION = 1
 _MARKER = ".failprob-output"
-_FILES = (STUDY, RUNS, CASES, REPORT, RESULT)
+_FILES = (STUDY, RUNS, CASES, POSTERIOR, SAMPLES, REPORT, RESULT)
 _MOST_STAND_INS = 20
 
 

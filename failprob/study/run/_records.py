@@ -7,7 +7,16 @@ from typing import Any
 
 from failprob.reliability import ReliabilityResult
 from failprob.study.methods import Metrics
-from failprob.study.run._folder import CASES, REPORT, RESULT, RUNS, STUDY, latest
+from failprob.study.run._folder import (
+    CASES,
+    POSTERIOR,
+    REPORT,
+    RESULT,
+    RUNS,
+    SAMPLES,
+    STUDY,
+    latest,
+)
 from failprob.study.run._problem import StudyRun
 from failprob.study.run._surface_runs import as_sampled, total_runs
 from failprob.study.spec._plan import Sweep
@@ -21,7 +30,7 @@ def run_record(run: StudyRun, name: str = "") -> Record:
     resolved = study.resolved()
     params = {key: resolved[key] for key in _PARAMS if key in resolved}
     params["variables"] = study.distributions()
-    files = [latest(run.folder, file) for file in (STUDY, RESULT, RUNS, REPORT)]
+    files = [latest(run.folder, file) for file in (STUDY, RESULT, RUNS, REPORT, POSTERIOR, SAMPLES)]
     return Record(
         name=name or f"{study.method.name}, seed {study.seed}",
         params={"method": study.method.name, **params},

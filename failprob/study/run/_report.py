@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from failprob.inputs import finite_u, moments_by_name
+from failprob.pipelines import CalibrationResult
 from failprob.reliability import ReliabilityResult
 from failprob.report import (
+    calibration_blocks,
     convergence_figure,
     data_blocks,
     field_figure,
@@ -29,6 +31,9 @@ def study_report(run: StudyRun) -> str:
     if isinstance(result, ReliabilityResult):
         question = f"Probability that {study.failure}"
         blocks = list(_reliability(run, result))
+    elif isinstance(result, CalibrationResult):
+        question = f"Posterior from measurements of {', '.join(study.responses)}"
+        blocks = list(calibration_blocks(result, study.inputs))
     else:
         question = f"Sensitivity of {', '.join(study.responses) or study.failure}"
         blocks = [html.warning_list(result.warnings), *sensitivity_blocks(result)]

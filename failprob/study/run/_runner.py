@@ -18,6 +18,7 @@ from failprob.reliability import Estimate
 from failprob.study.methods import Context, Outcome
 from failprob.study.run._folder import REPORT, RUNS, result_record, save_file, save_result
 from failprob.study.run._places import place_details
+from failprob.study.run._posterior import save_posterior
 from failprob.study.run._problem import RecordedMargin, StudyRun, build_problem, open_model
 from failprob.study.run._report import study_report
 from failprob.study.run._surface_error import with_surface_error
@@ -139,6 +140,7 @@ def _save(run: StudyRun, log: RunLog, watcher: Watcher) -> None:
     """Save the result first, so that nothing which follows can lose it."""
     watcher.status("writing the report")
     save_result(run.folder, run.record, run.study.resolved_text(), watcher.note)
+    save_posterior(run, watcher.note)
     save_file(run.folder, RUNS, lambda path: write_table(path, log.names, log.rows()), watcher.note)
     if log.truncated:
         watcher.note(f"{RUNS} holds only the first of the {log.n_runs:,} runs.")

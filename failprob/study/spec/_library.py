@@ -23,10 +23,12 @@ _ALTERNATIVES = {"std": "cov", "cov": "std"}
 class LibraryFile(Keys):
     variables: dict[str, dict[str, Any]] = Field(min_length=1)
     correlation: list[Any] | None = None
+    warnings: list[str] | None = None  # Every study that uses the library repeats them.
 
 
 def with_library(source: Source) -> Source:
     """Write out each `{library: FILE, name: NAME}`, and the correlations among those variables."""
+    source = _with_whole_library(source)
     entries = source.entries_with("library")
     if not entries:
         return source
@@ -55,6 +57,30 @@ def with_library(source: Source) -> Source:
     for library, takers in libraries.values():
         source = _with_correlations(source, library, takers)
     return source
+
+
+def _with_whole_library(source: Source) -> Source:
+    """Turn the study's `library: FILE` into an entry for each of the file's variables."""
+    file, own = source.data.get("library"), source.data.get("variables") or {}
+    if file is None or not isinstance(own, dict):
+        return source
+    variables = dict(own)
+    with source.placing_errors():
+        if not isinstance(file, str) or "\0" in file:
+            raise PlacedError("give the library's file, as in steel.yaml.", ["library"])
+        with at("library"):
+            names = _read(source.folder / file).data["variables"]
+        for name in names:
+            changes = own.get(name, {})
+            if not isinstance(changes, dict) or {"dist", "data", "library"} & set(changes):
+                raise PlacedError(
+                    f"{file} gives '{name}' too. Remove this entry, or else take the file's other "
+                    f"variables one by one, as NAME: {{library: {file}}}.",
+                    ["variables", name],
+                )
+            variables[name] = {"library": file, **changes}
+    data = {key: value for key, value in source.data.items() if key != "library"}
+    return replace(source, data=data | {"variables": variables})
 
 
 def _read(path: Path) -> Source:
@@ -98,7 +124,8 @@ def _with_correlations(source: Source, library: Source, takers: dict[str, list[s
     if not isinstance(own, list):
         return source
     given = [pair[:2] for pair in own if isinstance(pair, list)]
-    pairs, warnings = list(own), [f"{library.path.name}: {text}" for text in library.warnings]
+    said = (*library.warnings, *(library.data.get("warnings") or ()))
+    pairs, warnings = list(own), [f"{library.path.name}: {text}" for text in said]
     borrowed: dict[KeyPath, tuple[Source, KeyPath]] = dict(source.borrowed)
     for i, (a, b, value) in enumerate(library.data.get("correlation") or ()):
         matches = [[x, y] for x in takers.get(a, ()) for y in takers.get(b, ())]

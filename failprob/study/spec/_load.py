@@ -115,13 +115,20 @@ def build_study(source: Source, other_methods: Sequence[Any] = ()) -> Study:
         inputs, guessed = _inputs(spec, study_dir)
         chain, model_dir = _chain(spec, inputs, study_dir)
         responses = _question(spec, method, chain)
+        read: list[str] = []
+        if method.resolve:
+            with at("analysis"):
+                settings, read = method.resolve(settings, responses, study_dir)
         used = names_used(chain, spec.failure, responses)
         _refuse_unused_constants(source, spec, used)
     notes = [f"analysis.{key} is left out: {method.name} has no use for it." for key in unused]
     warnings = [*source.warnings, *_variable_warnings(spec, inputs, None if responses else used)]
     warnings += geometry_warnings(chain, inputs)
-    warnings += data_warnings(inputs, has_solver=chain.has_solver, for_variance=bool(responses))
     warnings += [*guessed, *field_warnings(inputs)]
+    warnings += data_warnings(
+        inputs, has_solver=chain.has_solver, for_variance=method.kind == "sensitivity"
+    )
+    warnings += dict.fromkeys(read)
     for path, reason in unused_keys(spec, method):
         # A file may hold the keys of two methods, for --set or a sweep to choose between them.
         messages = notes if source.origin(("analysis", "method")) else warnings
@@ -264,9 +271,9 @@ def _question(spec: StudyFile, method: Method, chain: Chain) -> tuple[str, ...]:
                 ) from None
         return ()
     if spec.response is None:
+        what = "is a sensitivity method" if method.kind == "sensitivity" else "needs a response"
         raise PlacedError(
-            f"{method.name} is a sensitivity method: name its output with 'response: NAME'.",
-            ["analysis", "method"],
+            f"{method.name} {what}: name its output with 'response: NAME'.", ["analysis", "method"]
         )
     responses = (spec.response,) if isinstance(spec.response, str) else tuple(spec.response)
     if spec.model:

@@ -222,6 +222,7 @@ class StudyFile(Keys):
     name: str | None = Field(None, min_length=1, max_length=200, coerce_numbers_to_str=True)
     seed: StrictInt = Field(0, ge=0, lt=2**63)
     study_dir: str | None = None
+    library: Text | None = None  # Its variables are written out before this is checked.
     variables: dict[str, dict[str, Any]] = Field(min_length=1)
     constants: dict[str, StrictInt | StrictFloat] = {}
     correlation: list[Any] = []

@@ -111,6 +111,8 @@ def unused_keys(spec: StudyFile, method: Method) -> Iterator[tuple[KeyPath, str]
         yield ("response",), f"{method.name} gives the probability of 'failure'"
     if method.kind == "sensitivity" and spec.failure is not None:
         yield ("failure",), f"{method.name} rates the inputs for 'response', not for failure"
+    if method.kind == "calibration" and spec.failure is not None:
+        yield ("failure",), "calibration gives a posterior, which another study can take in"
     if method.name == "kernel":
         table = spec.analysis.get("table")
         if table and spec.model:

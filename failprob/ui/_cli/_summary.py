@@ -9,10 +9,19 @@ from rich.live import Live
 from rich.spinner import Spinner
 
 from failprob.inputs import Inputs, central_point, moments_by_name
+from failprob.pipelines import CalibrationResult
 from failprob.reliability import Estimate, ReliabilityResult
-from failprob.report import data_facts, data_lines, data_table, wording
+from failprob.report import (
+    calibration_headline,
+    calibration_lines,
+    data_facts,
+    data_lines,
+    data_table,
+    posterior_table,
+    wording,
+)
 from failprob.sensitivity import SensitivityResult, outputs_of
-from failprob.study import Checked, Finished, StudyRun, Sweep, Watcher, surface_lines
+from failprob.study import POSTERIOR, Checked, Finished, StudyRun, Sweep, Watcher, surface_lines
 from failprob.ui._cli._terminal import console, grid, plain
 
 _MAX_INPUTS = 8
@@ -45,9 +54,20 @@ def _show_run(run: StudyRun, console: Console) -> None:
             header, rows = wording.place_table(places)
             console.print()
             console.print(grid(rows, header))
+    elif isinstance(result, CalibrationResult):
+        _show_calibration(run, result, console)
     else:
         show_indices(result, console)
     _show_fields(study.inputs, console)
+
+
+def _show_calibration(run: StudyRun, result: CalibrationResult, console: Console) -> None:
+    header, rows = posterior_table(result, run.study.inputs)
+    console.print(grid(rows, header))
+    console.print()
+    console.print(grid(calibration_headline(result)))
+    console.print(plain("\n".join(calibration_lines(result)), "dim"))
+    console.print(plain(f"\nFor another study:  library: {run.folder / POSTERIOR}"))
 
 
 def _show_reliability(result: ReliabilityResult, console: Console) -> None:

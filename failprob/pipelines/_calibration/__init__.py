@@ -1,0 +1,1 @@
+"""Calibration: a goal of the active-learning loop, and the Markov chains on its surrogate."""
