@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from failprob.models._chain import Chain, Formula
+from failprob.models._command._job import CommandJob
 from failprob.models._formula._functions import REDUCTIONS
 from failprob.models._formula._tree import Call, Node, children, names_in
 from failprob.models._runs._job import Reading, ReadOutputs
@@ -20,6 +21,12 @@ def lone_reductions(
     picked = {name: [name] for name, x in readings.items() if x.matches > 1 and name not in series}
     if not picked:
         return
+    picks = {
+        name: getattr(reader, "pick", None)
+        for job in chain.jobs
+        if isinstance(job, CommandJob)
+        for name, reader in job.readers.items()
+    }
 
     def sources(node: Node) -> list[str]:
         return list(dict.fromkeys(x for name in names_in(node) for x in picked.get(name, ())))
@@ -31,6 +38,8 @@ def lone_reductions(
             if any(name in series for name in names_in(call)):
                 continue
             for name in sources(call):
+                if call.function == picks.get(name):  # last() of the last match
+                    continue
                 yield (
                     f"{call.function}() is taken of one number: '{name}' is only one of "
                     f"{readings[name].matches:,} matches in {readings[name].file}. Give that "

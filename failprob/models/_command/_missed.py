@@ -22,6 +22,17 @@ _NUMBER = re.compile(r"[-+]?(?<![^\W_])(?:\d+\.?\d*|\.\d+)(?:[EeDd][-+]?\d+)?")
 _MINUS = re.compile(r"-(?<![\w.+/-]-)(?=\.?\d)")
 _TOUCHING = re.compile(r"-(?<=[\d.]-)(?=\d*\.\d)")
 _PLACEHOLDER = re.compile(r"[*#?]+|n/?a|null|none|error|failed", re.IGNORECASE)
+# After a label, one unknown word stands for a value and a sentence does not. These are exceptions.
+_REMARK = re.compile(
+    r"(?:ok(?:ay)?|pass(?:ed)?|good|fine|(?:un)?safe|acceptable|exceeded|valid|yes|true"
+    r"|done|converged|completed?|finished|success(?:ful)?|written|saved)[.!]*",
+    re.IGNORECASE,
+)
+_EXCUSE = re.compile(
+    r"overflow|diverge|undefined|invalid|unavailable|singular|(?:did |could )?not? (?:be )?"
+    r"(?:a number|availab|converge|comput|calculat|defined|found|value|result|data|solution)",
+    re.IGNORECASE,
+)
 
 
 class _Sample(NamedTuple):
@@ -56,6 +67,10 @@ def _shape(text: str) -> str:
 
 def _has_words(text: str) -> bool:
     return _LETTER.search(_shape(text)) is not None
+
+
+def _ends_in_name(text: str) -> bool:
+    return text[-1:].isalpha() or text.endswith("_")
 
 
 def require_none_missed(matches: Sequence[re.Match[str]], pick: str) -> None:
@@ -187,6 +202,10 @@ class _Search:
         touches = word[:1].isalnum() and found.end() == found.start(1) and head[-1:].isalnum()
         if touches and not (NO_VALUE.fullmatch(word) or re.match(r"\d+\.\d", word)):
             return False
+        # So is one that only ends with it, as "status=" does with "s=".
+        before_label = sample.head.rstrip("+- \t").removesuffix(sample.label)
+        if _ends_in_name(head.removesuffix(found[0])) and not _ends_in_name(before_label):
+            return False
         assigned, is_later = sample.label.endswith(("=", ":")), found.start() > self._taken[0]
         same_head = _shape(head) == _shape(sample.head.rstrip("+- \t"))
         same_tail = _shape(tail) in ("", _shape(sample.tail))
@@ -203,7 +222,10 @@ class _Search:
             tail = sample.tail if end == len(text) and not tail else tail
         else:
             is_dash = same_head and len(word) < 16 and not _LETTER.search(word)
-            is_bad = is_later and same_tail and (assigned or is_dash)
+            is_lone_word = same_tail and (assigned or is_dash) and not _REMARK.fullmatch(word)
+            if is_excuse := assigned and _EXCUSE.match(word + tail) is not None:
+                tail = sample.tail
+            is_bad = is_later and (is_lone_word or is_excuse)
         gap = sample.head[len(sample.head.rstrip("+- \t")) :]
         return is_bad and self._would_take(sample, found.end(), head + gap, tail)
 
