@@ -106,6 +106,8 @@ def test_a_likely_slip_is_named(rod, old, new, message):
         ("form}", "MC}", "Did you mean 'monte_carlo'"),
         ("form}", "lhs, target_cov: 5}", "write 5% or 0.05"),
         ("form}", "form, n_samples: 100}", "it is for egra, monte_carlo"),
+        ("form}", "lhs, n_samples: true}", "n_samples: must be a number"),
+        ("form}", "sobol_svm, C: true}", "C: must be a number"),
         ("form}", "form, seed: 1}", "at the top"),
         ("failure", "constants: {k: 1,5}\nfailure", "decimal point"),
         ("failure", "constants:\n  k: 1,5\nfailure", "decimal point"),
@@ -119,6 +121,13 @@ def test_a_likely_slip_is_named(rod, old, new, message):
 def test_a_refusal_shows_the_remedy(rod, old, new, message):
     with pytest.raises(InputError, match=f"^rod.yaml, line .*{message}"):
         load_plan(rod(old, new))
+
+
+@pytest.mark.parametrize("method", ["monte_carlo", "egra", "rsm", "sobol", "fast", "shapley"])
+def test_every_method_takes_a_count_with_an_exponent(rod, method):
+    path = rod("form}", f"{method}, n_samples: 1e3}}\nresponse: S")
+    count = load_plan(path).settings.n_samples
+    assert (count, type(count)) == (1000, int)
 
 
 def test_per_cent_is_read(rod):

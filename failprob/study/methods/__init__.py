@@ -6,7 +6,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, field_validator
 
 from failprob._typing import Array, Function
 from failprob.inputs import Inputs
@@ -29,6 +29,14 @@ Metrics = Sequence[tuple[int, Mapping[str, float | None]]]
 
 class Settings(Keys):
     """The keys of `analysis` other than `method`. They must dump to JSON and read back."""
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _true_is_no_number(cls, value: Any, read: Callable[[Any], Any]) -> Any:
+        found = read(value)
+        if value is True and type(found) in (int, float):
+            raise ValueError("must be a number, not true")
+        return found
 
 
 @dataclass(frozen=True, kw_only=True)

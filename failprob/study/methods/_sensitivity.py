@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field, StrictInt
+from pydantic import Field
 
 from failprob import sensitivity
 from failprob._errors import InputError
@@ -23,7 +23,7 @@ from failprob.sensitivity import (
 from failprob.study.methods import Context, Method, Metrics, Outcome, Problem, Settings
 from failprob.study.spec._key_errors import at
 
-Count = Annotated[StrictInt, Field(ge=8, le=10**8)] | None
+Count = Annotated[int, Field(ge=8, le=10**8)] | None
 Groups = dict[str, list[str]] | None
 
 _MAX_LOGGED_STEPS = 200
@@ -54,7 +54,7 @@ class Sobol(Sized):
 
 
 class Fast(Sized):
-    n_harmonics: StrictInt = Field(6, ge=1, le=100)
+    n_harmonics: int = Field(6, ge=1, le=100)
 
 
 class GPSobol(Sized):
