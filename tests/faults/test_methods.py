@@ -59,6 +59,21 @@ def test_a_policy_for_runs_without_a_value_means_the_same_in_every_method(method
     assert "no value" in " ".join(result.warnings)
 
 
+@pytest.mark.parametrize(("policy", "pf"), [("skip", 0), ("fail", norm.sf(1))])
+def test_a_classifier_with_one_class_applies_the_policy(tmp_path, policy, pf):
+    (tmp_path / "study.yaml").write_text(
+        "variables: {a: &u {dist: normal, mean: 0, std: 1}, b: *u}\n"
+        "failure: a > 9 + sqrt(1 - b)\n"
+        "analysis: {method: sobol_svm}\n"
+        f"execution: {{on_failure: {policy}}}\n"
+    )
+    result = fp.run_study(tmp_path / "study.yaml", out=tmp_path / "out", track=False)
+    # Each of the design's two Latin hypercubes has its share of b > 1 to within one point in 50.
+    assert result.pf == pytest.approx(pf, abs=0.02)
+    assert not result.converged
+    assert f"{result.n_failed_runs} of 150 runs gave no value" in result.warnings[1]
+
+
 @pytest.mark.parametrize("method", SAMPLING)
 def test_no_result_is_converged_with_an_interval_beyond_a_factor_of_two(method):
     run, wide = getattr(reliability, method), 0

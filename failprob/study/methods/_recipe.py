@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
+from scipy.special import ndtri
 from sklearn.base import is_classifier
 
 from failprob._errors import InputError, ModelError
@@ -28,7 +29,13 @@ from failprob.pipelines import (
     seeded_clone,
     steps_of,
 )
-from failprob.reliability import ReliabilityResult, has_data, with_data_effect
+from failprob.reliability import (
+    ReliabilityResult,
+    failed_runs_note,
+    has_data,
+    pf_under_policy,
+    with_data_effect,
+)
 from failprob.sampling import binomial_interval
 from failprob.study.methods import Context, Outcome, Problem, Settings
 
@@ -95,7 +102,7 @@ def run(
     known = y[~np.isnan(y)]
     model = _estimator(recipe, problem, settings).set_params(random_state=rng)
     if is_classifier(recipe.surrogate) and recipe.n_draws and len(set(known <= 0)) == 1:
-        bound = _bound_only(name, y, recipe.n_draws)
+        bound = _bound_only(name, y, recipe.n_draws, getattr(problem.g, "on_failure", "stop"))
         bound = with_data_effect(bound, problem.inputs, None) if has_data(problem.inputs) else bound
         return Outcome(result=bound, runs=(recipe.X, y))
     if set(known) == {0, 1}:
@@ -140,21 +147,28 @@ def _margins(problem: Problem, X: Array) -> Array:
     return y
 
 
-def _bound_only(name: str, y: Array, n_draws: int) -> ReliabilityResult:
+def _bound_only(name: str, y: Array, n_draws: int, policy: str) -> ReliabilityResult:
     """Return what runs that all lie on one side of the limit state still show."""
-    n_lost, pf = int(np.isnan(y).sum()), float(np.nanmax(y) <= 0)
+    n_lost = int(np.isnan(y).sum())
     bound = binomial_interval(min(n_lost, n_draws), n_draws)[1]
-    found = f"Every run is a failure, so Pf > {1 - bound:.3g}" if pf else ""
-    found = found or f"No failure was seen, so Pf < {bound:.3g}"
+    if np.nanmax(y) <= 0:
+        pf, interval = 1.0, (1 - bound, 1.0)
+        found = f"Every run is a failure, so Pf > {1 - bound:.3g}"
+    else:
+        pf, interval = pf_under_policy(policy, 0.0, n_lost / len(y)), (0.0, bound)
+        found = f"No failure was seen{' among the values' * bool(n_lost)}, so Pf < {bound:.3g}"
     return ReliabilityResult(
         method=name,
         pf=pf,
-        pf_interval=(1 - bound, 1.0) if pf else (0.0, bound),
-        beta=-np.inf if pf else np.inf,
+        pf_interval=interval,
+        beta=float(-ndtri(pf)),
         n_evaluations=len(y),
         n_failed_runs=n_lost,
         converged=False,
-        warnings=(f"{found} is all that is known. {ONE_CLASS_ADVICE}",),
+        warnings=(
+            f"{found} is all that is known. {ONE_CLASS_ADVICE}",
+            *failed_runs_note(n_lost, len(y), policy),
+        ),
     )
 
 
