@@ -8,7 +8,7 @@ import numpy as np
 from failprob._errors import InputError
 from failprob.io import DESIGN_SUFFIX, Design, Roles, Table, assign_roles, load_design
 from failprob.toolkit._fit import MAX_INPUTS
-from failprob.toolkit._result_columns import find_results
+from failprob.toolkit._result_columns import find_results, follows
 
 _SAMPLE_ROWS = 400
 _MAX_DESIGN_FILES = 20
@@ -111,8 +111,13 @@ def _from_values(table: Table, roles: Roles, known: Collection[str]) -> tuple[li
         return [], []
     place = min(map(table.names.index, roles.responses))
     n_before = sum(table.names.index(name) < place for name in names)
+    try:
+        responses = sample.numbers(roles.responses, allow_missing=True).T
+    except InputError:
+        responses = np.empty((0, len(sample)))
+    twins = [j for j, n in enumerate(names) if any(follows(columns[n], y) for y in responses)]
     found = find_results(
-        values[:, varying], n_before, [names.index(n) for n in names if n in known]
+        values[:, varying], n_before, [names.index(n) for n in names if n in known], twins
     )
     return [names[j] for j in found.results], [names[j] for j in found.uncertain]
 

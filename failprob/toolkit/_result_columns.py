@@ -21,6 +21,7 @@ _RELATED = 0.6
 _MAX_ROUNDING = 0.05
 # Probabilities of such a fit by chance, anywhere in the table.
 _CERTAIN, _LIKELY = 1e-4, 3e-3
+_TWIN = 0.98  # a rank correlation with the response
 _FACTOR_LEVELS = 5
 _MAX_GP_FITS = 6
 _ROWS_PER_COLUMN = 4
@@ -33,12 +34,15 @@ class Found(NamedTuple):
     uncertain: list[int]
 
 
-def find_results(values: Array, n_before: int, known: Collection[int] = ()) -> Found:
+def find_results(
+    values: Array, n_before: int, known: Collection[int] = (), twins: Collection[int] = ()
+) -> Found:
     """Sort the columns of `values`, which all vary, and whose rows all differ.
 
-    The response stands after the first `n_before` of them. The `known` ones are inputs.
+    The response stands after the first `n_before` of them. The `known` ones are inputs, and
+    the `twins` follow the response.
     """
-    search = _Search(values, n_before)
+    search = _Search(values, n_before, twins)
     free = [j for j in range(values.shape[1]) if j not in known]
     # A relation such as mass = w t L can be solved for any of its columns. Results usually come
     # last, so another reading must do better: it must leave inputs that are independent.
@@ -51,10 +55,21 @@ def find_results(values: Array, n_before: int, known: Collection[int] = ()) -> F
     return found
 
 
+def follows(column: Array, response: Array) -> bool:
+    """Whether a column ranks the rows almost as the response does, as a safety factor would.
+
+    A column of few levels, such as a flag for failure, is held to the best that its ties allow.
+    """
+    both = np.isfinite(column) & np.isfinite(response)
+    x, y = (stats.rankdata(values[both]) - (both.sum() + 1) / 2 for values in (column, response))
+    best = np.sort(x) @ np.sort(y) if x @ y > 0 else np.sort(-x) @ np.sort(y)
+    return bool(abs(x @ y) > _TWIN * best)
+
+
 class _Search:
-    def __init__(self, values: Array, n_before: int) -> None:
+    def __init__(self, values: Array, n_before: int, twins: Collection[int]) -> None:
         self._n, self._d = values.shape
-        self._n_before = n_before
+        self._n_before, self._twins = n_before, twins
         self._values = values
         self._levels = [len(np.unique(column)) for column in values.T]
         self._relations = Relations(values)
@@ -138,7 +153,10 @@ class _Search:
     def _may_be_result(self, j: int, relation: Relation) -> bool:
         if self._trails(j) and self._not_cleared(j, relation):
             return True
-        return relation.unexplained < (_LOOSE if self._joins_independent(relation) else _CLOSE)
+        if not self._joins_independent(relation):
+            return relation.unexplained < _CLOSE
+        # An input that dominates follows the response too, but the other inputs do not predict it.
+        return relation.unexplained < _LOOSE or j in self._twins
 
     def _not_cleared(self, j: int, relation: Relation) -> bool:
         """For a column that stands among results: whether the data fail to show it independent."""

@@ -122,6 +122,19 @@ def test_where_the_data_cannot_tell_there_is_a_warning():
     assert "possibly a result: 'c'" in noisy.warnings[0]
 
 
+@pytest.mark.parametrize("other", ["250 / stress", "(stress > 4.5) * 1"])
+def test_a_rough_result_that_follows_the_response_is_named(other):
+    a, b, c, scatter = np.random.default_rng(4).uniform(1, 2, (4, 60))
+    frame = pd.DataFrame({"a": a, "b": b, "c": c, "stress": a + b + c + scatter - 1.5})
+    frame.insert(3, "other", frame.eval(other))
+    assert "possibly a result: 'other'" in roles(frame).warnings[0]
+
+
+def test_an_input_that_dominates_the_response_gets_no_warning():
+    frame = pd.DataFrame(np.random.default_rng(5).uniform(1, 2, (40, 4)), columns=list("abcd"))
+    assert roles(frame.eval("y = exp(d) + a / 100")) == (tuple("abcd"), ("y",), ())
+
+
 @pytest.mark.parametrize("name", ["runs.csv", "solved.csv"])
 def test_the_design_file_names_the_inputs(name):
     invoke("design", "a=1:2", "b=1:2", "-n", "8", "--out", "runs.csv")
