@@ -16,6 +16,7 @@ from failprob.reliability import (
     Estimate,
     FreeMargin,
     ReliabilityResult,
+    Shares,
     as_surrogate,
     failed_runs_note,
     has_data,
@@ -133,6 +134,10 @@ class Assessment:
         region = CrashRegion(U[crashed], U[~crashed], margin, self._rng, snap=inputs.levels.snap)
         failures = sample.only(margin(sample.U) <= 0)
         pf, interval = region.apply(policy, estimate.pf, estimate.pf_interval or (0, 0), failures)
+        if self._sampled.design_point is None:  # FORM's shares belong to its point.
+            counted, shares = region.counted(policy, failures), Shares(inputs)
+            shares.add(counted.U, counted.weights)
+            self._sampled = replace(self._sampled, importance=shares.result())
         return replace(estimate, pf=pf, pf_interval=estimate.pf_interval and interval)
 
     def _sampling_warnings(self, estimate: Estimate) -> tuple[str, ...]:

@@ -75,6 +75,13 @@ class CrashRegion:
         joined = PosteriorSample(U, weights, score, np.zeros(len(U), dtype=np.intp), 0.0)
         return joined, np.arange(len(U)) >= len(safe.U)
 
+    def counted(self, policy: str, failures: WeightedSample) -> WeightedSample:
+        """Return the points that make up Pf under a policy, given the surrogate's failures."""
+        joined, fails = self.sample(failures)
+        inside = joined.score <= 0
+        kept = fails & ~inside if policy == "skip" else fails | inside
+        return WeightedSample(joined.U[kept], joined.weights[kept])
+
     def apply(
         self, policy: str, pf: float, interval: Interval, failures: WeightedSample
     ) -> tuple[float, Interval]:

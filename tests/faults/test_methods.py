@@ -57,6 +57,8 @@ def test_a_policy_for_runs_without_a_value_means_the_same_in_every_method(method
     assert (1 - allowed) * (g.failing + g.no_value) < high < 2 * g.no_value
     assert not result.converged
     assert "no value" in " ".join(result.warnings)
+    # The shares of 2 million Monte Carlo samples. On the whole plane, that of a would be 0.36.
+    assert result.importance["a"] == pytest.approx(0.85 if policy == "skip" else 0, abs=0.1)
 
 
 @pytest.mark.parametrize(("policy", "pf"), [("skip", 0), ("fail", norm.sf(1))])

@@ -57,8 +57,9 @@ def conclude(
         notes += [
             f"{runs.n_impossible:,} given runs are outside the inputs' range and were not used."
         ]
-    shares = Shares(inputs)
-    shares.add(final.failures.U, final.failures.weights)
+    region, shares = goal.crash_region, Shares(inputs)
+    counted = final.failures if region is None else region.counted(goal.on_failure, final.failures)
+    shares.add(counted.U, counted.weights)
     result = ReliabilityResult(
         method="egra",
         pf=pf,
