@@ -1,15 +1,15 @@
-"""Calibrate the panel's model errors by MCMC, then compare prior and posterior indices."""
+"""Calibrate the panel's model errors, then compare prior and posterior indices."""
 
 from pathlib import Path
 
-import emcee
 import numpy as np
 import pandas as pd
 import panel
 from matplotlib.figure import Figure
+from scipy import stats
 from sklearn.preprocessing import PolynomialFeatures
 
-from failprob import Inputs, Normal
+from failprob import Calibration, Inputs, Normal
 from failprob.sensitivity import kernel
 
 HERE = Path(__file__).parent
@@ -17,26 +17,27 @@ STDS = {"c0": 15e3, "c1": 60e3, "d0": 1.0, "d1": 1e-5}
 PRIOR = Inputs({name: Normal(mean=0, std=std) for name, std in STDS.items()})
 TRUE = np.array([10e3, -40e3, 0.5, -5e-6])
 NOISE = 1.0
-N_WALKERS, N_ITERATIONS, THIN, N_KEPT = 32, 6000, 4, 4000
+N_SAMPLES = 2048
 SHOWN = np.r_[0, 3 : panel.N_STEPS : 4]
 TIMES = panel.DT * (SHOWN + 1)
 OUTPUTS = ("Heat flux", "Temperature")
 
 
-def calibrate(rng):
-    """Return the chain's last samples, repeated rows included, and its autocorrelation time."""
-    measured = panel.march(TRUE[None])[1, 0] + NOISE * rng.standard_normal(panel.N_STEPS)
+def temperatures(X):
+    return panel.march(X)[1]
 
-    def log_posterior(X):
-        return PRIOR.logpdf(X) - 0.5 * (((panel.march(X)[1] - measured) / NOISE) ** 2).sum(axis=1)
 
-    sampler = emcee.EnsembleSampler(N_WALKERS, len(PRIOR), log_posterior, vectorize=True)
-    seeded = np.random.RandomState(rng.integers(2**31)).get_state()
-    start = emcee.State(PRIOR.sample(N_WALKERS, random_state=rng), random_state=seeded)
-    # The check of the starting points does not allow for parameters of such different sizes.
-    sampler.run_mcmc(start, N_ITERATIONS, skip_initial_state_check=True)
-    time = sampler.get_autocorr_time(discard=500, quiet=True).max()
-    return sampler.get_chain(thin=THIN, flat=True)[-N_KEPT:], time
+def gaps_to_true_model(samples, measured, rng):
+    """Compare means and stds with those of importance sampling on the model itself."""
+    centre, scale = samples.mean(axis=0), samples.std(axis=0)
+    wide = stats.multivariate_t(shape=np.corrcoef(samples.T), df=4, seed=rng)
+    Z = wide.rvs(50_000)
+    X = centre + scale * Z
+    log = PRIOR.logpdf(X) - 0.5 * (((temperatures(X) - measured) / NOISE) ** 2).sum(axis=1)
+    weights = np.exp(log - wide.logpdf(Z) - log.max())
+    mean = np.average(Z, axis=0, weights=weights)
+    std = np.sqrt(np.average((Z - mean) ** 2, axis=0, weights=weights))
+    return np.abs(mean / std).max(), np.abs(1 / std - 1).max()
 
 
 def analyse(X, inputs):
@@ -84,7 +85,13 @@ def table(header, rows):
 
 def main():
     rng = np.random.default_rng(0)
-    samples, time = calibrate(rng)
+    measured = temperatures(TRUE[None])[0] + NOISE * rng.standard_normal(panel.N_STEPS)
+    calibration = Calibration(
+        temperatures, PRIOR, noise=NOISE, n_samples=N_SAMPLES, random_state=rng
+    )
+    found = calibration.fit(measured).result_
+    samples = found.samples
+    mean_gap, std_gap = gaps_to_true_model(samples, measured, rng)
     results = {
         "Prior": analyse(PRIOR.sample(2048, method="sobol", random_state=rng), PRIOR),
         "Posterior": analyse(samples, None),
@@ -104,7 +111,6 @@ def main():
     ]
     every = [result for pair in results.values() for result in pair]
     mach, pressure, edge = panel.behind_shock()
-    n_distinct = len(np.unique(samples, axis=0))
     estimators = dict.fromkeys(name for r in every for name in r.estimators.values())
     text = f"""# Aerothermal panel: prior and posterior indices through time
 
@@ -125,9 +131,14 @@ claimed**.
 
 ## Calibration
 
-emcee, {N_WALKERS} walkers, {N_ITERATIONS:,} iterations, autocorrelation time {time:.0f}.
-The posterior indices use the last {N_KEPT:,} samples of every {THIN}th iteration
-({n_distinct:,} distinct), with no distributions given.
+`failprob.Calibration` took {found.n_evaluations} runs of the model, and
+{"converged" if found.converged else "did not converge"}: R-hat {found.r_hat:.3f},
+effective sample size {found.effective_sample_size:,.0f}, surrogate's effect
+{found.surrogate_effect:.3f}. Beside importance sampling on the model itself, its means are
+within {mean_gap:.2f} std and its stds within {100 * std_gap:.0f} %.
+Warnings: {" ".join(found.warnings) or "none."}
+
+The posterior indices use its {N_SAMPLES:,} samples, with no distributions given.
 The last four columns are the posterior correlations.
 
 {table(["", "True", "Prior std", "Posterior mean", "Posterior std", *STDS], calibrated)}
