@@ -295,3 +295,47 @@ def test_punch_file(results):
 @pytest.mark.parametrize("lost", [12, 45, 81, 2 * 81, 4 * 81, 7 * 81])
 def test_a_cut_off_punch_file(results, lost):
     assert results.write("job.pch", PUNCH[:-lost], "nastran").verdict().finished is False
+
+
+@pytest.mark.parametrize(
+    "label",
+    ["NONLINEAR    SUBCASE 4 $ AS CASE 2", "SUBCASE 4           STEP 1", "             SUBC 4"],
+)
+def test_a_subcase_with_more_words_on_its_card(results, label):
+    later = grids({1: 2}, case=4).replace(f"{'':108}SUBCASE 4", f"{'':95}{label}")
+    results.write("job.f06", grids({1: 7}) + later + END, "nastran")
+    assert results("displacement", 1, "T3") == results("displacement", 1, "T3", case=4) == 2
+    assert results("displacement", None, "T3", case=1) == 7
+
+
+def test_lists_of_eigenvalues_that_follow_each_other(results):
+    def noted(note, *values, superelement=0):
+        text = eigenvalues(*values).replace("   MODE ", f"{'':40}({note})\n   MODE ")
+        return text.replace("\n", f"\n{'':100}SUPERELEMENT {superelement}", 1)
+
+    before, after = (f"{x} AUGMENTATION OF RESIDUAL VECTORS" for x in ("BEFORE", "AFTER"))
+    used = noted("ACTUAL MODES USED IN THE DYNAMIC ANALYSIS", 4)
+    for text in (
+        noted(before, 4, 9) + noted(after, 4, 9, 1e6) + used,
+        noted(before, 25, 36, 49, superelement=20) + noted(after, 4, 9),
+        eigenvalues(25, 36, 49) + eigenvalues(4, 9),
+    ):
+        assert results.write("job.f06", text + END, "nastran")("eigenvalue") == [4, 9]
+    rows = eigenvalues(4, 9).splitlines(keepends=True)
+    two_pages = "".join([*rows[:-1], *rows[:-2], rows[-1], END])
+    assert results.write("job.f06", two_pages, "nastran")("eigenvalue") == [4, 9]
+
+
+def test_the_last_design_cycle_is_read(results):
+    text = "".join(
+        f" ^^^ STATIC ANALYSIS INITIATED.  DESIGN CYCLE NUMBER={n:13}\n{grids({1: x, 2: 2 * x})}"
+        for n, x in ((1, 5), (6, 1))
+    )
+    assert results.write("job.f06", text + END, "nastran")("displacement", None, "T3") == [1, 2]
+
+
+def test_grids_with_no_rotations(results):
+    text = page("DISPLACEMENT VECTOR", f"{5:14}      G   {numbers(1, 2, 3)}\n") + END
+    assert results.write("job.f06", text, "nastran")("displacement", 5, "T2") == 2
+    with pytest.raises(ModelError, match="no number for R1"):
+        results("displacement", 5, "R1")

@@ -16,15 +16,19 @@ from failprob.solvers.nastran import _columns as columns
 from failprob.solvers.nastran._f06_layouts import form_of, modes_layout, through_time
 
 PAGE = re.compile(r".{20,} PAGE *[9*]+ *$")
+# At the right of a page's label stands the subcase's own card, with any comment that it has.
+_LABELLED = re.compile(r".{80,}? (?:SUBC[A-Z]*|SYMCOM|SYM|REPCASE) *=? *(\d{1,9})")
 _MARK = re.compile(
     rf"(?P<page>{PAGE.pattern})"
     r"|(?P<case>(?:9 *|.{60,}) (?:SUBCASE|SUBCOM|SYMCOM|SYM|REPCASE) *=? *9+"
     r"(?: +STEP +9+)? *$)"
     r"|(?P<title>.? *(?:CYCLES *= *\S+ +|\* )*(?:[A-Z] +){3}[A-Z](?: |$))"
     r"|(?P<value>.? *(?:TIME|LOAD STEP|EIGENVALUE|POINT-ID|ELEMENT-ID) *= *\S+ *$)"
+    r"|(?P<cycle> *\^\^\^ .* INITIATED\. +DESIGN CYCLE)"
     r"|(?P<message>.? *(?:\*\*\*|\^\^\^) ?[A-Z])"
 )
 _CASE = re.compile(r".*(?:CASE|COM|SYM) *=? *(\d{1,9})")
+_SUPERELEMENT = re.compile(r".{80,} SUPERELEMENT +(\d{1,9})")
 _SOLUTION = re.compile(r"[ 9]*SOL +(?:999|SEBUCKL)", re.IGNORECASE)
 _AT_GRIDS = {
     "DISPLACEMENTVECTOR": "displacement",
@@ -57,16 +61,23 @@ _MODES = (
     *("EXTRACTION ORDER", "EIGENVALUE", "RADIANS", "CYCLES"),
     *("GENERALIZED MASS", "GENERALIZED STIFFNESS"),
 )
+_EIGENVALUES = "REALEIGENVALUES"
+# These lists repeat the one before them, with residual vectors added or with modes left out.
+_REPEATED = re.compile("AFTER AUGMENTATION|ACTUAL MODES USED")
 _HEADING_LINES = 6
 
 
 @dataclass
 class _Printed:
-    """A table as it is printed, over one or more pages. `values` stand above its title."""
+    """A table as it is printed, over one or more pages. `values` stand above its title.
+
+    `cycle` grows with the design cycles of an optimization, each of which may print the table.
+    """
 
     title: str
     case: int | None
     values: dict[str, str]
+    cycle: int
     spans: list[tuple[int, int]] = field(default_factory=list)
 
 
@@ -74,17 +85,17 @@ def f06_tables(listing: Listing) -> list[Table]:
     tables: list[Table] = []
     solutions = (listing.line(line).upper() for line in listing.find(_SOLUTION))
     is_buckling = any(re.search("SOL +(105|SEBUCKL)", text) for text in solutions)
-    spectrum = None
-    seen: dict[tuple[int | None, str], list[str]] = {}
+    spectrum = superelement = None
+    seen: dict[tuple[int | None, int, str], list[str]] = {}
     for number, printed in enumerate(_printed_tables(listing)):
-        if printed.title == "REALEIGENVALUES":
-            # The second list has residual vectors, which are no modes.
-            if "AFTER AUGMENTATION" not in _heading(listing, printed):
+        if printed.title == _EIGENVALUES:
+            is_first = spectrum is None or superelement != printed.values.get("SUPERELEMENT")
+            if is_first or not _REPEATED.search(_heading(listing, printed)):
                 tables.append(spectrum := _eigenvalues(listing, printed, is_buckling))
-                spectrum.increment = number
+                spectrum.increment, superelement = number, printed.values.get("SUPERELEMENT")
         elif table := _table(listing, printed):
             if "EIGENVALUE" in printed.values or "EIGENVECTOR" in printed.title:
-                earlier = seen.setdefault((printed.case, printed.title), [])
+                earlier = seen.setdefault((printed.case, printed.cycle, printed.title), [])
                 table.mode = _mode(printed, earlier, spectrum)
                 if spectrum and spectrum.case is None:
                     spectrum.case = printed.case
@@ -101,22 +112,28 @@ def _printed_tables(listing: Listing) -> list[_Printed]:
         return match and match.lastgroup
 
     found: list[_Printed] = []
-    case, values, label = None, dict[str, str](), -1
+    case, values, label, cycle = None, dict[str, str](), -1, 0
     for line, end in pairwise([*listing.find(_MARK), len(listing)]):
         kind = kind_of(listing.shape(line))
         if kind == "page":
             # The user's subtitle and label follow, and may hold any words.
-            case, values = None, {}
             label = line + 2 if listing.shape(line + 2).startswith("9") else line
-        elif kind == "case" and (match := _CASE.match(listing.line(line))):
-            case = int(match[1])
+            match = _LABELLED.match(listing.line(line + 2))
+            case = int(match[1]) if match else None
+            match = _SUPERELEMENT.match(listing.line(line + 1))
+            values = {"SUPERELEMENT": match[1]} if match else {}
+        elif kind == "case" and (line > label or case is None):
+            match = _CASE.match(listing.line(line))
+            case = int(match[1]) if match else case
+        elif kind == "cycle":
+            cycle += 1
         elif kind == "value" and line > label:
             name, _, value = listing.line(line)[1:].partition("=")
             values = values | {name.strip(): value.strip()}
         elif kind == "title" and line > label:
             words = listing.line(line)[1:].split()
             title = "".join(words[3:] if words[0] == "CYCLES" else words)
-            printed = _Printed(title, case, values, [(line + 1, end)])
+            printed = _Printed(title, case, values, cycle, [(line + 1, end)])
             if found and _goes_on(listing, found[-1], printed):
                 found[-1].spans += printed.spans
             else:
@@ -127,9 +144,15 @@ def _printed_tables(listing: Listing) -> list[_Printed]:
 def _goes_on(listing: Listing, last: _Printed, new: _Printed) -> bool:
     if (last.title, last.case, last.values) != (new.title, new.case, new.values):
         return False
-    if "EIGENVALUE" not in new.values:
+    if last.cycle != new.cycle:
+        return False
+    if new.title == _EIGENVALUES:
+        notes = [_REPEATED.findall(_heading(listing, printed)) for printed in (last, new)]
+        if notes[0] != notes[1]:
+            return False
+    elif "EIGENVALUE" not in new.values:
         return True
-    # Two modes may have the same eigenvalue.
+    # A list of eigenvalues may follow another, and two modes may have the same eigenvalue.
     return _first_key(listing, last.spans[0]) != _first_key(listing, new.spans[0])
 
 
@@ -191,6 +214,7 @@ def _table(listing: Listing, printed: _Printed) -> Table | None:
         load=partial(_rows, listing, printed, name, family),
         case=printed.case,
         time=read_number(time) if time else None,
+        increment=printed.cycle,
         group=group,
     )
 

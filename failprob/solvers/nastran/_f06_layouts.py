@@ -15,6 +15,7 @@ _MARGIN = re.compile(r"-?9\.9E-99")
 _SOLID_LINES = {"X": ("X", "XY", "A"), "Y": ("Y", "YZ", "B"), "Z": ("Z", "ZX", "C")}
 _COSINES_WIDTH = 17
 _TIME_STARTS_BEFORE = 10
+_TRANSLATIONS_WIDTH = 48
 
 
 class Form(NamedTuple):
@@ -98,7 +99,9 @@ def _grid(shape: str) -> list[Record]:
     # Scalar points, of type S, are listed six to a line and are no grids.
     if len(found) < 2 or not _is_id(found[0]) or found[1].text != "G":
         return []
-    return [Record(named(columns.GRID, found[2:]), found[0])]
+    # NX leaves the rotations blank where a model has none.
+    is_short = len(found) == 5 and found[-1].end - found[1].end <= _TRANSLATIONS_WIDTH
+    return [Record(named(columns.GRID[:3] if is_short else columns.GRID, found[2:]), found[0])]
 
 
 def _shell(names: Sequence[str], corners: bool, both: bool, shape: str) -> list[Record]:
