@@ -334,3 +334,23 @@ def test_meshio_is_asked_for(results, monkeypatch):
     monkeypatch.setattr("failprob.solvers._mesh_results.find_spec", lambda name: None)
     with pytest.raises(InputError, match="pip install meshio"):
         results.write("out.vtu", "", "mesh")("U")
+
+
+def test_ansys_nodal_loads_are_no_reactions(results):
+    loads = ansys_page("       1  -5.0000", 1, "FX", "SUMMED TOTAL NODAL LOADS") + SUMMARY
+    reactions = " PRINT REACTION SOLUTIONS PER NODE\n       1" + row(5, 0, 0, 0, 0, 2)
+    results.write("out.txt", f"{reactions} PRINT SUMMED NODAL LOADS\n{loads}", "ansys")
+    assert [results(name, 1, "FX") for name in ("reaction", "force")] == [5, -5]
+    assert results("reaction", 1, "MZ") == 2
+
+
+def test_lsdyna_thick_shells_and_points_in_the_plane(results):
+    title = dyna_time("element stress calculations", 1)
+    low, high, thick = (row(x, 0, 0, 0, 0, 0, 0, form="12.4E") for x in (4, -5, 2))
+    text = (
+        f"{title} num/ipt  stress       {SIGMA}    yield\n       2-    1\n      1  elastic {thick}"
+        f"{title} ipt-shl component         xx          yy\n       4-      1\n"
+        f"   1  p1 stress  {low}   1  p1 strain  {row(9, 9, 9, 9, 9, 9)}   1  p2 stress  {high}"
+    )
+    assert results.write("elout", text, "lsdyna")("stress", None, "von_mises") == [2, 4, 5]
+    assert results("stress", 4, "sig-xx", layer=1) == 4

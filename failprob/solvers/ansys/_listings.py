@@ -14,7 +14,9 @@ from failprob.solvers._numbers import NO_VALUE, read_number
 from failprob.solvers._records import Record, lines_in, named, read_rows, repeats
 from failprob.solvers._table import Kind, Meaning, Rows, Table, modes
 
-PRINT = re.compile(r" *PRINT +(\S+) .*?(NODAL|REACTION|ELEMENT) (?:SOLUTIONS?|TABLE ITEMS) PER")
+PRINT = re.compile(
+    r" *PRINT +(?:(\S+) .*?)?(NODAL|REACTION|ELEMENT) (?:SOLUTIONS?|TABLE ITEMS) PER"
+)
 TITLE = re.compile(r" *\*{5} +POST[19] .*LISTING")
 SETS = re.compile(r" *SET +TIME/FREQ")
 _ROW = re.compile(rf" *(?:9+|\*{{3,}})(?: *-| +)(?:9*\.9|9+\.|{NO_VALUE.pattern})", re.IGNORECASE)
@@ -101,7 +103,7 @@ class _Scanner:
             self._banner_end = line + _BANNER_LINES
         elif match := PRINT.match(text):
             source = "TABLE" if "TABLE ITEMS" in text else match[2]
-            self._start(Printed(match[1], source))
+            self._start(Printed(match[1] or "", source))
         elif TITLE.match(text):
             if self.current is None or self.current.source.islower():
                 kinds = ("REACTION", "TABLE", "ELEMENT")
@@ -212,7 +214,9 @@ def _name(printed: Printed, names: Sequence[str]) -> str:
     if printed.source == "REACTION":
         return "reaction"
     name = _table_name(names) or _ITEMS.get(printed.item) or (printed.item or names[0]).lower()
-    return "force" if name == "reaction" and printed.source == "ELEMENT" else name
+    # The loads that PRNLD lists have the same columns as reactions, and the opposite sign.
+    is_known = printed.source == "ELEMENT" or printed.has_title
+    return "force" if name == "reaction" and is_known else name
 
 
 def _meaning(printed: Printed, name: str, names: Sequence[str]) -> Meaning:

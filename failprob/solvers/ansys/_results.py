@@ -44,6 +44,7 @@ ANSYS = Format(
     sign=re.compile(
         rf"{PRINT.pattern}|{TITLE.pattern}|{SETS.pattern}|.*(?:ANSYS|MAPDL) - ENGINEERING ANALYSIS"
         r"| *\*\*\* (?:ERROR|WARNING) \*\*\* +CP| *NODE +(?:UX|SX|FX|S9) "
+        r"| *MODE +FREQUENCY \(HERTZ\)"
     ),
     names=("*.lis",),
     tables=lambda listing, path: listing_tables(listing),

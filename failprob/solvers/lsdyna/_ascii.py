@@ -5,7 +5,7 @@ They repeat their tables at very many times, so each kind is read as one table t
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from itertools import pairwise
 
@@ -19,16 +19,22 @@ from failprob.solvers._table import Meaning, Rows, Table, modes
 TIME = re.compile(r" *(?:(?:[a-z] +){6}.*(?:\( *at time|o u t p u t +t *=)|output at time *=)")
 MODES = re.compile(r" *MODE +EIGENVALUE")
 GLOBAL_TIME = re.compile(r" *time\.{5}")
-_COLUMNS = re.compile(r" *nodal point +x-|.* (?:sig|eps)-xx ")
+_COLUMNS = re.compile(r" *nodal point +x-|.* (?:sig|eps)-xx | *ipt-shl +component ")
 _MARK = re.compile(rf"{TIME.pattern}|{_COLUMNS.pattern}")
 _TEXT = re.compile(r" *[A-Za-z]")
 _ELEMENT = re.compile(r" *(9+)- *9* *$")
 _POINT = re.compile(r" *(?:(9+)(?:- *9+)? +(?:(?!nan|inf)[a-z_]+)?|(?:lower|upper) +[a-z]+)")
+_IN_PLANE = re.compile(r" *(9+) +p(9+) +stress ")
 _BEAM = re.compile(r" *beam/truss # *= *(9+)")
 _GLOBAL = re.compile(r" *([a-z][a-z /]*?) *\.{2,}(?= *\S+ *$)")
 
 _PLANES = ("xx", "yy", "zz", "xy", "yz", "zx")
 _STRESS, _STRAIN = (tuple(f"{what}-{x}" for x in _PLANES) for what in ("sig", "eps"))
+_STRESSES = {
+    "solid": (*_STRESS, "effsg", "yield function"),
+    "shell": (*_STRESS, "plastic strain"),
+    "tshell": (*_STRESS, "yield function"),
+}
 _FORCE, _MOMENT = (tuple(f"{x}-{what}" for x in "xyz") for what in ("force", "moment"))
 _RESULTANTS = ("axial", "shear-s", "shear-t", "moment-s", "moment-t", "torsion")
 _BEAM_STRESS = ("sigma 11", "sigma 12", "sigma 31", "plastic eps")
@@ -98,12 +104,15 @@ def _tables(listing: Listing, kind: str, history: _History) -> list[Table]:
             ("force", _IN_BEAMS, load(partial(_beam, False), _RESULTANTS), "beam"),
             ("stress", _IN_BEAMS, load(partial(_beam, True), _BEAM_STRESS), "beam"),
         ]
+    elif kind.startswith("ipt-shl component"):
+        meaning = replace(_IN_ELEMENTS, layer="in-plane point")
+        found = [("stress", meaning, load(_in_plane, _STRESSES["shell"]), "shell")]
     else:
-        is_shell = "ipt-shl" in kind or kind.startswith("strains")
-        more = ("plastic strain",) if is_shell else ("effsg", "yield function")
-        name, columns = ("stress", (*_STRESS, *more)) if "sig-xx" in kind else ("strain", _STRAIN)
+        is_shell = kind.startswith(("ipt-shl", "strains"))
+        group = "shell" if is_shell else "tshell" if kind.startswith("num/ipt") else "solid"
+        name, columns = ("stress", _STRESSES[group]) if "sig-xx" in kind else ("strain", _STRAIN)
         rows = load(partial(_element, columns), columns, kind.startswith("strains"))
-        found = [(name, _IN_ELEMENTS, rows, "shell" if is_shell else "solid")]
+        found = [(name, _IN_ELEMENTS, rows, group)]
     tables = [Table(name=a, meaning=b, load=c, group=d) for a, b, c, d in found]
     # A model may have no moments, or no stresses in its beams.
     return [x for x in tables if kind not in ("spc", "beam") or len(x.rows.ids)]
@@ -134,6 +143,14 @@ def _element(names: Sequence[str], shape: str) -> list[Record]:
     if not found or not found[0].is_number:
         return []
     return [Record(named(names, found), point=Field("", *match.span(1)) if match[1] else None)]
+
+
+def _in_plane(shape: str) -> list[Record]:
+    """A shell that lists each of its integration points in the plane, and not their mean."""
+    if match := _IN_PLANE.match(shape):
+        point, layer = (Field("", *match.span(number)) for number in (1, 2))
+        return [Record(named(_STRESSES["shell"], fields(shape, match.end())), None, point, layer)]
+    return _element((), shape) if _ELEMENT.match(shape) else []
 
 
 def _beam(at_points: bool, shape: str) -> list[Record]:
