@@ -35,6 +35,8 @@ class Marks:
     """Judges a line that matches `fatal` by its digits, which the pattern cannot see."""
     progress: Callable[[Listing], str] = lambda listing: ""
     """Says how far a job came, if this file tells."""
+    unclosed: Callable[[Path], str] = lambda path: ""
+    """Given a result file, names another of the job's result files that lacks its closing line."""
 
     def failure(self, listing: Listing) -> str | None:
         """Return the first fatal message, as words that follow the file's name."""

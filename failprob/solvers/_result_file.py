@@ -99,6 +99,7 @@ class ResultFile:
             if not end and (line := marks.end(listing)) is not None:
                 end = f"{name} has {listing.quoted(line)}"
             progress = progress or marks.progress(listing)
+        missing = missing or marks.unclosed(self.path)
         if failure or missing:
             return Verdict(False, ". ".join(filter(None, (failure or missing, progress))))
         if self.path.is_file() and self.listing.last_filled() < 0:

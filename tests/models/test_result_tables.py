@@ -144,6 +144,44 @@ def test_a_job_that_stops_in_its_second_step_fails_with_the_solvers_line(bench, 
 
 
 @needs_ccx
+def test_a_job_that_stops_is_noticed_with_no_log(bench):
+    deck = CUBE.replace("*STEP\n*STATIC\n", "*STEP, INC=1, NLGEOM\n*STATIC, DIRECT\n0.1, 1\n")
+    command = ["sh", "-c", "ccx job > /dev/null; true"]
+    step = ccx(bench, {"y": table("job.dat", "stress", component="szz")}, deck, command=command)
+    with pytest.raises(ModelError, match=r"did not finish: job\.frd lacks its closing line"):
+        bench.model(step).evaluate([[1.0]])
+
+
+@needs_ccx
+def test_a_binary_frd_is_no_failed_job(bench):
+    deck = CUBE.replace("*NODE FILE", "*NODE OUTPUT").replace("*EL FILE", "*ELEMENT OUTPUT")
+    step = ccx(bench, {"y": table("job.dat", "stress", case=1, id=7, component="szz")}, deck)
+    assert bench.model(step).evaluate([[1.0]])["y"] == pytest.approx([4], rel=1e-3)
+    step = ccx(bench, {"y": table("job.frd", "stress", component="szz")}, deck)
+    with pytest.raises(ModelError, match=r"it is a binary \.frd file"):
+        bench.model(step).evaluate([[1.0]])
+
+
+@needs_ccx
+def test_a_harmonic_response_has_its_own_step_and_two_parts(bench):
+    deck = CUBE[: CUBE.index("*STEP")] + (
+        "*STEP\n*FREQUENCY, STORAGE=YES\n3\n*END STEP\n*STEP\n*STEADY STATE DYNAMICS\n1, 2, 2\n"
+        "*MODAL DAMPING\n1, 3, 0.02\n*CLOAD\nTOP, 3, {{x}}\n*NODE PRINT, NSET=TOP\nU\n"
+        "*NODE FILE\nU\n*END STEP\n"
+    )
+    tables = {"dat": ["displacement", "imaginary_displacement"], "frd": ["displacement", "dispi"]}
+    outputs = {
+        f"{suffix}{part}": table(f"job.{suffix}", name, case=2, id=17, component="U3")
+        for suffix, names in tables.items()
+        for part, name in enumerate(names)
+    }
+    found = bench.model(ccx(bench, outputs, deck)).evaluate([[1e4]])
+    for part in "01":
+        assert found[f"dat{part}"] == pytest.approx(found[f"frd{part}"], rel=1e-4, abs=0)
+    assert found["dat0"] > abs(found["dat1"])
+
+
+@needs_ccx
 @pytest.mark.parametrize(("file", "lost"), [("job.frd", 6), ("job.frd", 300), ("job.dat", 5)])
 def test_a_cut_off_file_fails_the_run(bench, file, lost):
     command = ["sh", "-c", f"ccx job; head -c -{lost} {file} > cut; mv cut {file}"]

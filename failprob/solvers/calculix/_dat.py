@@ -61,6 +61,8 @@ _MODES = {
 def dat_tables(listing: Listing, path: Path) -> list[Table]:
     tables: list[Table] = []
     step = mode = None
+    harmonic: list[Table] = []
+    is_harmonic = False
     for line, end in pairwise([*listing.find(_MARK), len(listing)]):
         text, span = listing.line(line), (line + 1, end)
         title = "".join(text.split())
@@ -68,6 +70,8 @@ def dat_tables(listing: Listing, path: Path) -> list[Table]:
             step, mode = int(match[1]), None
         elif match := re.fullmatch(r"EIGENVALUENUMBER(\d{1,9})", title):
             mode = int(match[1])
+        elif title.startswith("PARTICIPATIONFACTORSFORFREQUENCY"):
+            mode, harmonic, is_harmonic = None, [], True
         elif title in _MODES:
             name, names, meaning = _MODES[title]
             load = partial(_mode_rows, listing, span, names)
@@ -78,6 +82,12 @@ def dat_tables(listing: Listing, path: Path) -> list[Table]:
             if mode is not None and _leaves_mode(table, tables, mode):
                 mode = None
             table.case, table.mode = step, mode
+            # At each frequency of a harmonic response, the real parts come first.
+            is_harmonic = is_harmonic and all(x.time == table.time for x in harmonic)
+            if is_harmonic:
+                if (table.name, table.group) in [(x.name, x.group) for x in harmonic]:
+                    table.name = f"imaginary_{table.name}"
+                harmonic.append(table)
             tables.append(table)
     if step is None:
         _number_steps(tables, _increments(path.with_suffix(".sta")))
@@ -178,13 +188,14 @@ def _number_steps(tables: list[Table], increments: list[tuple[int, float]] | Non
         return
     timed = {step for step, _ in increments}
     step, position = 0, 0
-    for frame in frames:
+    has_modes = [any(table.meaning.kind == "mode" for table in frame) for frame in frames]
+    for number, frame in enumerate(frames):
         found = None
-        if all(table.meaning.kind != "mode" for table in frame):
+        if not has_modes[number]:
             found = _find_time(increments, position, frame[0].time or 0.0)
         if found is not None:
             step, position = increments[found][0], found + 1
-        elif step in timed or not step or any(x.meaning.kind == "mode" for x in frame):
+        elif step in timed or not step or any(has_modes[max(number - 1, 0) : number + 1]):
             step = next(n for n in range(step + 1, step + len(timed) + 2) if n not in timed)
         for table in frame:
             table.case = step

@@ -30,6 +30,7 @@ _ALIASES = {"SXZ": "SZX", "EXZ": "EZX"} | {
 }
 _FREQUENCY, _BUCKLING = "2", "4"
 _A_LINE = 6
+_EXPANDED = "Shells and beams keep their node numbers only with *NODE FILE, OUTPUT=2D"
 
 
 @dataclass
@@ -113,6 +114,7 @@ def _table(
         aliases=_ALIASES,
         tensor=None if title.endswith("I") else _TENSOR,  # STRESSI is an imaginary part.
         vector=names[:3] if title in ("DISP", "FORC", "VELO") else (),
+        missing_id=_EXPANDED,
     )
     return Table(
         name=_NAMES.get(title, title.lower()),

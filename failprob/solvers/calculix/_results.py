@@ -1,5 +1,6 @@
 """CalculiX's result files, and its marks of how a job ended."""
 
+import os
 import re
 from pathlib import Path
 
@@ -10,6 +11,8 @@ from failprob.solvers.calculix._dat import HEADING, dat_tables
 from failprob.solvers.calculix._frd import frd_tables
 
 _FRD = re.compile(r"    9C *$|    9C {20,}9+ {20,}9| {4}9PSTEP ")
+# In a binary file, no line end comes before it.
+_FRD_END = re.compile(r"(?:[ -~]*[^ -~].*)? 9999 *$")
 _BANNER = re.compile(r" *CalculiX Version ")
 
 
@@ -23,6 +26,20 @@ def _is_cut_off(listing: Listing, tables: list[Table], has_ended: bool) -> bool:
     )
 
 
+def _unclosed(path: Path) -> str:
+    """Where the log is not kept, only the `.frd` shows that a job stopped between two increments.
+
+    It may be large or binary, so only its end is read.
+    """
+    frd = path.with_suffix(".frd")
+    if path.suffix != ".dat" or not frd.is_file():
+        return ""
+    with frd.open("rb") as file:
+        file.seek(max(file.seek(0, os.SEEK_END) - 100, 0))
+        is_closed = file.read().rstrip().endswith(b" 9999")
+    return "" if is_closed else f"{frd.name} lacks its closing line, 9999"
+
+
 CALCULIX = Format(
     sign=re.compile(rf"{_FRD.pattern}|{_BANNER.pattern}|{HEADING.pattern}| +REAL PART +IMAGINARY"),
     names=("*.frd",),
@@ -30,10 +47,11 @@ CALCULIX = Format(
     marks=Marks(
         fatal=re.compile(r" *\*ERROR\b"),
         endings=(
-            Ending(_FRD, re.compile(r" 9999 *$"), "its closing line, 9999"),
+            Ending(_FRD, _FRD_END, "its closing line, 9999"),
             Ending(_BANNER, re.compile(r" *Job finished"), "the words 'Job finished'"),
         ),
         siblings=("{}.log", "{}.out"),
+        unclosed=_unclosed,
     ),
     is_cut_off=_is_cut_off,
 )
