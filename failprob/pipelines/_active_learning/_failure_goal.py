@@ -54,11 +54,11 @@ class FailureGoal(LimitStateGoal):
         """Return the crash region's sample, each point weighted by its effect on the answer."""
         assert self.crash_region is not None
         edge, fails = self.crash_region.sample(self.sample.failures)
-        if self.on_failure == "fail":
-            return replace(edge, weights=edge.weights * ~fails)
-        # Leaving out a safe point changes only the denominator of Pf, but widens the interval.
-        safe = 1.0 if narrow_interval else self.sample.pf
-        return replace(edge, weights=edge.weights * np.where(fails, 1.0, safe))
+        # A point that the policy and the surrogate count alike changes only the interval, and
+        # under "skip" the denominator of Pf.
+        skip = self.on_failure == "skip"
+        alike = 1.0 if narrow_interval else self.sample.pf * skip
+        return replace(edge, weights=edge.weights * np.where(fails == skip, 1.0, alike))
 
     def _edge_to_refine(self) -> PosteriorSample:
         return self._edge(narrow_interval=self.runs.crashed.sum() < tuning.CRASHES_FOR_INTERVAL)

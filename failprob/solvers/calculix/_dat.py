@@ -163,7 +163,7 @@ def _increments(path: Path) -> list[tuple[int, float]] | None:
     """Return the step and the total time of each converged increment in a `.sta` file."""
     if not path.is_file():
         return None
-    rows = [line.split() for line in path.read_text("latin-1").splitlines()]
+    rows = [line.split() for line in path.read_text(encoding="latin-1").splitlines()]
     rows = [row for row in rows if len(row) == 7 and (row[0] + row[2]).isdecimal()]
     return [(int(row[0]), read_number(row[4]) or 0.0) for row in rows]
 
