@@ -17,7 +17,7 @@ STDS = {"c0": 15e3, "c1": 60e3, "d0": 1.0, "d1": 1e-5}
 PRIOR = Inputs({name: Normal(mean=0, std=std) for name, std in STDS.items()})
 TRUE = np.array([10e3, -40e3, 0.5, -5e-6])
 NOISE = 1.0
-N_SAMPLES = 2048
+N_SAMPLES = 4000
 SHOWN = np.r_[0, 3 : panel.N_STEPS : 4]
 TIMES = panel.DT * (SHOWN + 1)
 OUTPUTS = ("Heat flux", "Temperature")
