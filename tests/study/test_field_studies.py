@@ -2,6 +2,7 @@
 
 import json
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ import pytest
 from scipy import stats
 
 from failprob.io import read_table, write_table
+from failprob.pipelines._active_learning._presets import PRESETS
 from failprob.study import load_study
 from failprob.study.methods import Context
 from failprob.study.run._problem import build_problem, open_model
@@ -57,6 +59,25 @@ def test_the_degrading_resistance(rod, run_json, years):
     assert result["pf"] == pytest.approx(first_passage(years), rel=0.05)
     assert list(result["importance"]) == ["R", "S"]
     assert result["fields"]["S"]["kept_variance"] >= 0.999
+
+
+def test_formulas_are_sampled_where_egra_does_not_converge(rod, run_json, monkeypatch):
+    short = replace(PRESETS["default"], budget=lambda d, n_design: n_design + 2)
+    monkeypatch.setitem(PRESETS, "default", short)
+    result = run_json(DEGRADING, "--set", "analysis={method: egra}")
+    assert (result["method"], result["converged"]) == ("importance", True)
+    assert result["pf"] == pytest.approx(first_passage(50), rel=0.05)
+    assert "EGRA did not converge" in result["warnings"][0]
+    # These indices need the surrogate, so they keep it.
+    changes = ["analysis={method: failure_importance}", "variables.S.field.grid=[0, 10, 11]"]
+    assert not run_json(DEGRADING, *(f"--set={change}" for change in changes))["converged"]
+
+
+def test_a_given_budget_is_kept_and_the_method_that_fits_is_named(rod, run_json):
+    changes = ["analysis={method: egra, max_evaluations: 12}", "variables.S.field.grid=[0, 10, 11]"]
+    result = run_json(DEGRADING, *(f"--set={change}" for change in changes))
+    assert (result["method"], result["converged"], result["n_evaluations"]) == ("egra", False, 12)
+    assert "`method: importance`" in result["warnings"][-1]
 
 
 def test_conditions_joined_by_and_are_not_split_into_modes():
@@ -150,6 +171,12 @@ def test_a_short_expansion_gets_a_warning(beam):
     ("old", "new", "message"),
     [
         ("length: 3", "lenght: 3", "Did you mean 'length'"),
+        ("sum(q * q_x)", "q[2]", "A series takes no index"),
+        (
+            "model:\n  - load = sum(q * q_x) / 10\nfailure: load",
+            "failure: q + t",
+            "'coordinates: NAME'",
+        ),
         ("field:", "feild:", "Did you mean 'field'"),
         ("{grid: [0, 4, 5], length: 3}", "true", "keys with values"),
         ("grid: [0, 4, 5], ", "", "give one of grid"),

@@ -45,6 +45,7 @@ _SLIPS = {
     r".?=>": "Write '>='.",
     r".?=<": "Write '<='.",
     r".[²³]": "Write a power as x^2.",
+    r"\w\[-?\d+\]": "A series takes no index. Use first(s), last(s), or sum(s * (x == 5)).",
     r"<>": "Write '!='.",
     r"\d ?[^\W\d]|\)[\w(]|\d\(": "Write '*' to multiply. Numbers take no unit.",
 }

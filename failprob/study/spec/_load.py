@@ -265,6 +265,9 @@ def _question(spec: StudyFile, method: Method, chain: Chain) -> tuple[str, ...]:
             except InputError as error:
                 if spec.model or not str(error).startswith("Unknown name"):
                     raise
+                if any("field" in entry for entry in spec.variables.values()):
+                    hint = "To name a field's points, add 'coordinates: NAME' to its 'field'."
+                    raise InputError(f"{error} {hint}") from None
                 raise InputError(
                     f"{error} Or add a 'model' that gives it; for a solver that is run by hand, "
                     "[{by_hand: my solver, inputs: [...], outputs: [...]}]."
