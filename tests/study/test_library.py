@@ -84,3 +84,20 @@ def test_a_correlated_variable_that_is_taken_twice_needs_its_pairs(rod, library)
         load_study(rod(R, S), twice)
     study = load_study(rod(R, S, add="correlation: [[R2, S, 0.3]]"), twice)
     assert study.resolved()["correlation"] == [["R2", "S", 0.3]]
+
+
+def test_the_family_of_a_whole_librarys_variable_can_be_changed(rod, library):
+    Path("all.yaml").write_text("library: lib/inputs.yaml\nfailure: S + wind > steel\n")
+    steel = load_study("all.yaml", {"variables.steel.dist": "lognormal"}).distributions()["steel"]
+    assert steel.startswith("lognormal(mean=300, std=40)")
+
+
+def test_a_field_has_its_table_beside_the_library_and_takes_changes(rod, library):
+    field = "field: {table: nodes.csv, columns: x, length: 3}"
+    Path("lib/q.yaml").write_text(f"variables:\n  q: {{dist: normal, mean: 0, std: 1, {field}}}\n")
+    Path("lib/nodes.csv").write_text("x\n0\n1\n2\n")
+    Path("nodes.csv").write_text("x\n5\n6\n")
+    Path("q.yaml").write_text("library: lib/q.yaml\nfailure: q > 3\n")
+    study = load_study("q.yaml", {"variables.q.field.length": 1})
+    assert study.inputs.fields["q"].points.ravel().tolist() == [0, 1, 2]
+    assert study.resolved()["variables"]["q"]["field"]["length"] == 1

@@ -48,7 +48,7 @@ def with_library(source: Source) -> Source:
             found = _entry(library, theirs, file)
         takers.setdefault(theirs, []).append(name)
         kept = {k: v for k, v in found.items() if k not in own and _ALTERNATIVES.get(k) not in own}
-        variables[name] = kept | own
+        variables[name] = kept | own | _changed_field(found, own)
         for key in kept:
             borrowed["variables", name, key] = library, ("variables", theirs, key)
         if not own:
@@ -57,6 +57,14 @@ def with_library(source: Source) -> Source:
     for library, takers in libraries.values():
         source = _with_correlations(source, library, takers)
     return source
+
+
+def _changed_field(theirs: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """Apply a `field` block that names no points, such as `--set` gives, to the library's."""
+    field, changes = theirs.get("field"), own.get("field")
+    if not isinstance(field, dict) or not isinstance(changes, dict):
+        return {}
+    return {} if {"grid", "points", "table"} & set(changes) else {"field": field | changes}
 
 
 def _with_whole_library(source: Source) -> Source:
@@ -72,7 +80,7 @@ def _with_whole_library(source: Source) -> Source:
             names = _read(source.folder / file).data["variables"]
         for name in names:
             changes = own.get(name, {})
-            if not isinstance(changes, dict) or {"dist", "data", "library"} & set(changes):
+            if not isinstance(changes, dict) or _is_a_definition(changes):
                 raise PlacedError(
                     f"{file} gives '{name}' too. Remove this entry, or else take the file's other "
                     f"variables one by one, as NAME: {{library: {file}}}.",
@@ -81,6 +89,11 @@ def _with_whole_library(source: Source) -> Source:
             variables[name] = {"library": file, **changes}
     data = {key: value for key, value in source.data.items() if key != "library"}
     return replace(source, data=data | {"variables": variables})
+
+
+def _is_a_definition(entry: dict[str, Any]) -> bool:
+    """Tell a whole variable from changes to one. A `dist` alone changes the family."""
+    return "data" in entry or "library" in entry or ("dist" in entry and len(entry) > 1)
 
 
 def _read(path: Path) -> Source:
@@ -105,7 +118,7 @@ def _read(path: Path) -> Source:
 
 
 def _entry(library: Source, name: str, file: str) -> dict[str, Any]:
-    """Return a library's variable, with its data file as seen from the study."""
+    """Return a library's variable, with its tables as seen from the study."""
     variables = library.data["variables"]
     if name not in variables:
         raise PlacedError(f"{file} has no variable '{name}'. {suggest(name, variables)}", ["name"])
@@ -113,9 +126,14 @@ def _entry(library: Source, name: str, file: str) -> dict[str, Any]:
     if "library" in entry:
         raise InputError(f"'{name}' in {file} names another library. Name that one in the study.")
     if isinstance(entry.get("data"), str):
-        entry["data"] = posixpath.join(Path(file).parent.as_posix(), entry["data"])
-        entry["data"] = entry["data"].removeprefix("./")
+        entry["data"] = _beside(file, entry["data"])
+    if isinstance(field := entry.get("field"), dict) and isinstance(field.get("table"), str):
+        entry["field"] = field | {"table": _beside(file, field["table"])}
     return entry
+
+
+def _beside(file: str, table: str) -> str:
+    return posixpath.join(Path(file).parent.as_posix(), table).removeprefix("./")
 
 
 def _with_correlations(source: Source, library: Source, takers: dict[str, list[str]]) -> Source:
