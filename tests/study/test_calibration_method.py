@@ -1,6 +1,7 @@
 """Calibration from a study file, and its posterior as the inputs of another study."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -76,6 +77,29 @@ def test_changed_measurements_change_the_digest(study):
     before = load_study(study).digest()
     Path("tests.csv").write_text("y\n0.7\n1.4\n")
     assert load_study(study).digest() != before
+
+
+def test_a_row_of_means_is_no_measurement(study):
+    Path("tests.csv").write_text("specimen,y\nA,0.7\nB,1.3\nMean,1.0\n")
+    loaded = load_study(study)
+    assert loaded.settings.measurements == {"y": [0.7, 1.3]}
+    assert "Left out as a summary" in loaded.warnings[0]
+
+
+@pytest.mark.skipif(not shutil.which("awk"), reason="needs awk")
+def test_a_command_step_is_calibrated_and_its_runs_are_kept(study, cli, run_json):
+    Path("in.tmpl").write_text("{{a}} {{b}}\n")
+    step = {
+        "command": ["awk", '{printf "y = %.12g", $1 + $2}', "in.txt"],
+        "templates": {"in.txt": "in.tmpl"},
+        "outputs": {"y": {"file": "stdout.log", "regex": r"y = (\S+)"}},
+    }
+    study.write_text(STUDY.replace("y = a + b", json.dumps(step)))
+    result = run_json(study, "--set", "analysis.n_samples=500")
+    assert result["converged"]
+    assert sum(result["mean"].values()) == pytest.approx(MEAN_OF_SUM, abs=0.04)
+    again = cli("run", study, "--no-track", "--set", "analysis.n_samples=500")
+    assert "Solver runs: 0 new" in again.stdout
 
 
 def test_a_calibration_by_hand(study, cli):

@@ -14,6 +14,7 @@ from failprob.pipelines import Calibration, CalibrationResult, plan_calibration
 from failprob.study.methods import Context, Method, Outcome, Problem, Settings
 from failprob.study.spec._key_errors import PlacedError, at, validate
 from failprob.study.spec._schema import FormatSpec, Keys, SomeNames, Text
+from failprob.toolkit import without_summaries
 
 # They are written into the resolved study, which must stay within the limits of a study file.
 MAX_MEASUREMENTS = 20_000
@@ -76,7 +77,7 @@ def _by_response(given: Any, responses: Sequence[str]) -> dict[str, tuple[tuple[
 def _from_table(spec: Columns, response: str, folder: Path) -> tuple[list[Any], tuple[str, ...]]:
     with at("format"):
         form = TableFormat(**spec.format.model_dump())
-    table = read_table(folder / spec.data, form)
+    table = without_summaries(read_table(folder / spec.data, form))
     rows = table.numbers(spec.column or [response], allow_missing=True).T
     return jsonable(rows[0] if len(rows) == 1 else rows), table.notes
 
