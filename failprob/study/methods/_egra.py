@@ -1,6 +1,5 @@
 """The study method `egra`."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -8,7 +7,6 @@ from pydantic import Field
 
 from failprob.models import JointSeries
 from failprob.pipelines import EGRA, check_egra
-from failprob.reliability import ReliabilityResult, run_method
 from failprob.study.methods import Context, Method, Outcome, Problem, Settings
 
 
@@ -36,7 +34,7 @@ def _check(problem: Problem, settings: EgraSettings, context: Context) -> None:
     check_egra(EGRA(**_options(problem, settings, context)))
 
 
-def run_egra(problem: Problem, settings: EgraSettings, context: Context) -> Outcome:
+def _run(problem: Problem, settings: EgraSettings, context: Context) -> Outcome:
     # The published method knows one response only.
     modes = problem.modes() if settings.modes and settings.preset == "default" else None
     options = {"callback": context.callback, **_options(problem, settings, context)}
@@ -58,29 +56,4 @@ def run_egra(problem: Problem, settings: EgraSettings, context: Context) -> Outc
     )
 
 
-def _run_or_sample(problem: Problem, settings: EgraSettings, context: Context) -> Outcome:
-    """Run EGRA. A long field has more failure regions than it can learn, but formulas are free."""
-    outcome = run_egra(problem, settings, context)
-    result = outcome.result
-    if result.converged or not problem.inputs.fields or not getattr(problem.g, "free_margin", None):
-        return outcome
-    if settings.max_evaluations is None:
-        return Outcome(result=_sampled(problem, context, result))
-    hint = "The model is all formulas, so `method: importance` needs no surrogate and no solver."
-    return replace(outcome, result=replace(result, warnings=(*result.warnings, hint)))
-
-
-def _sampled(problem: Problem, context: Context, egra: ReliabilityResult) -> ReliabilityResult:
-    context.status("sampling the formulas")
-    result = run_method(
-        "importance", problem.g, problem.inputs, target_cov=0.01, random_state=context.seed
-    )
-    note = (
-        f"EGRA did not converge in {egra.n_evaluations:,} runs. The model is all formulas, so this "
-        "result is from importance sampling of them. `method: importance` does that at once."
-    )
-    n_evaluations = egra.n_evaluations + result.n_evaluations
-    return replace(result, n_evaluations=n_evaluations, warnings=(note, *result.warnings))
-
-
-METHODS = [Method("egra", EgraSettings, _run_or_sample, check=_check)]
+METHODS = [Method("egra", EgraSettings, _run, check=_check)]

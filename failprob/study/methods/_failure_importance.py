@@ -8,14 +8,13 @@ from typing import Any
 
 from failprob.sensitivity import failure_importance
 from failprob.study.methods import Context, Outcome, Problem, find_method
-from failprob.study.methods._egra import run_egra
 from failprob.study.methods._sensitivity import metrics
 
 _EGRA = find_method("egra")
 
 
 def _run(problem: Problem, settings: Any, context: Context) -> Outcome:
-    outcome = run_egra(problem, settings, context)
+    outcome = _EGRA.run(problem, settings, context)
     reliability = outcome.result
     context.status("ranking the inputs")
     found = failure_importance(outcome.predict, problem.inputs, random_state=context.seed)

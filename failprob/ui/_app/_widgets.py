@@ -98,8 +98,11 @@ def kept(widget: Callable[..., Any], label: str, key: str, default: Any, **optio
 
 def number(label: str, key: str, default: float, place: Any = st, **options: Any) -> float:
     """Ask for a number as text: Streamlit's own field drops a comma, and reads 0,3 as 3."""
-    text = kept(place.text_input, literal(label), key, repr(default).removesuffix(".0"), **options)
-    return read_number(label, text)
+    values = st.session_state.setdefault("kept", {})
+    # Given only through the session state, the text is lost if the browser draws the field again.
+    start = values.get(key, repr(default).removesuffix(".0"))
+    values[key] = place.text_input(literal(label), start, key=key, **options)
+    return read_number(label, values[key])
 
 
 def read_number(label: str, text: str) -> float:
