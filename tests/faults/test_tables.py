@@ -3,6 +3,7 @@
 import io
 import itertools
 import json
+import sys
 import zipfile
 from pathlib import Path
 
@@ -316,7 +317,7 @@ def test_a_typed_number_takes_either_decimal_mark(text, value):
 
 
 @pytest.fixture
-def app():
+def app(monkeypatch):
     """Return a function that shows a page, in one session."""
     testing = pytest.importorskip("streamlit.testing.v1", reason="the app needs the extra 'app'")
 
@@ -330,6 +331,7 @@ def app():
         with errors_in_place():
             import_module(f"failprob.ui._app._{st.session_state['shown']}_page").page()
 
+    monkeypatch.setitem(sys.modules, "__main__", sys.modules["__main__"])  # Streamlit replaces it.
     session = testing.AppTest.from_function(script, default_timeout=300)
 
     def show(page, **typed):
