@@ -2,7 +2,6 @@
 
 import json
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +9,6 @@ import pytest
 from scipy import stats
 
 from failprob.io import read_table, write_table
-from failprob.pipelines._active_learning._presets import PRESETS
 from failprob.study import load_study
 from failprob.study.methods import Context
 from failprob.study.run._problem import build_problem, open_model
@@ -61,19 +59,7 @@ def test_the_degrading_resistance(rod, run_json, years):
     assert result["fields"]["S"]["kept_variance"] >= 0.999
 
 
-def test_formulas_are_sampled_where_egra_does_not_converge(rod, run_json, monkeypatch):
-    short = replace(PRESETS["default"], budget=lambda d, n_design: n_design + 2)
-    monkeypatch.setitem(PRESETS, "default", short)
-    result = run_json(DEGRADING, "--set", "analysis={method: egra}")
-    assert (result["method"], result["converged"]) == ("importance", True)
-    assert result["pf"] == pytest.approx(first_passage(50), rel=0.05)
-    assert "EGRA did not converge" in result["warnings"][0]
-    # These indices need the surrogate, so they keep it.
-    changes = ["analysis={method: failure_importance}", "variables.S.field.grid=[0, 10, 11]"]
-    assert not run_json(DEGRADING, *(f"--set={change}" for change in changes))["converged"]
-
-
-def test_a_given_budget_is_kept_and_the_method_that_fits_is_named(rod, run_json):
+def test_where_egra_does_not_converge_on_formulas_the_method_that_fits_is_named(rod, run_json):
     changes = ["analysis={method: egra, max_evaluations: 12}", "variables.S.field.grid=[0, 10, 11]"]
     result = run_json(DEGRADING, *(f"--set={change}" for change in changes))
     assert (result["method"], result["converged"], result["n_evaluations"]) == ("egra", False, 12)

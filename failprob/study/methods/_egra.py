@@ -1,5 +1,6 @@
 """The study method `egra`."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -47,8 +48,12 @@ def _run(problem: Problem, settings: EgraSettings, context: Context) -> Outcome:
     predicted = egra.cv_predictions_
     assert predicted is not None
     known = np.isfinite(predicted) & np.isfinite(egra.y_)
+    result = egra.result_
+    if not result.converged and getattr(problem.g, "free_margin", None):
+        hint = "The model is all formulas, so `method: importance` can sample it with no surrogate."
+        result = replace(result, warnings=(*result.warnings, hint))
     return Outcome(
-        result=egra.result_,
+        result=result,
         details={"n_modes": 1 + max(map(max, modes.cut_sets)) if modes else 1},
         predict=egra.predict,
         runs=(egra.X_, egra.y_),
