@@ -51,7 +51,7 @@ from failprob.inputs._inputs import (
     totals_by_name,
     variables_of,
 )
-from failprob.inputs._levels import Level, Levels, quadrature
+from failprob.inputs._levels import Level, quadrature
 from failprob.inputs._marginal import Marginal, Truncated, ordered
 from failprob.inputs._nataf import pearson_matrix
 from failprob.inputs._slips import AS_CONSTANT, marginal_warning

@@ -7,7 +7,6 @@ from failprob.kriging._kernels import (
     SQUARED_EXPONENTIAL,
     exponent,
     kernel_sum,
-    lift_centres,
 )
 from failprob.kriging._many_outputs import (
     Emulator,

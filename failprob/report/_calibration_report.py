@@ -13,6 +13,7 @@ from failprob.pipelines import CalibrationResult
 from failprob.report import html, wording
 from failprob.report._data_figures import MAX_PAIRWISE, pairwise
 from failprob.report._style import GREY, band, color, label, styled
+from failprob.sampling import Z95
 
 _COLUMNS = 3
 _PAIR_POINTS = 800
@@ -126,7 +127,7 @@ def _fit(name: str, fit: Mapping[str, Array], noise: float) -> go.Figure:
     below, above = (np.broadcast_to(fit[end] - mean, x.shape) for end in ("lower", "upper"))
     for row, centre in enumerate([mean] if single else [mean, 0 * mean], start=1):
         centre, first = np.broadcast_to(centre, x.shape), row == 1
-        wide = centre - np.hypot(below, 1.96 * noise), centre + np.hypot(above, 1.96 * noise)
+        wide = centre - np.hypot(below, Z95 * noise), centre + np.hypot(above, Z95 * noise)
         values = (measured - mean + centre[: len(mean)]).ravel()
         traces = [
             band(x, *wide, color(0, 0.12), name="With noise", showlegend=first),

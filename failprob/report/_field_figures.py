@@ -8,6 +8,7 @@ import plotly.graph_objects as go
 from failprob._typing import Array
 from failprob.inputs import RandomField
 from failprob.report._style import GREY, band, color, label, scene, styled
+from failprob.sampling import Z95
 
 _MOST_POINTS = 5000
 _N_EXAMPLES = 3
@@ -42,7 +43,7 @@ def _on_a_line(
     name: str, field: RandomField, axis: str, x: Array, examples: Array, curves: Mapping[str, Array]
 ) -> go.Figure:
     figure = styled(height=380, showlegend=True, xaxis_title=label(axis), yaxis_title=label(name))
-    low, high = (np.full(len(x), end) for end in field.distribution.to_x([-1.96, 1.96]))
+    low, high = (np.full(len(x), end) for end in field.distribution.to_x([-Z95, Z95]))
     figure.add_trace(band(x, low, high, color(0, 0.12), name="95 % of values"))
     mode = "lines" if len(x) > 12 else "lines+markers"
     for k, values in enumerate(examples):

@@ -10,6 +10,7 @@ from failprob.inputs import finite_u
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._options import Plan
 from failprob.pipelines._posterior import PosteriorSample
+from failprob.pipelines._surrogate_error import Interval
 from failprob.reliability import (
     Estimate,
     FreeMargin,
@@ -27,10 +28,15 @@ from failprob.sampling import Z95
 
 def progress(plan: Plan) -> Estimate:
     """Return the estimate from the loop's own small sample."""
+    return Estimate(len(plan.loop.runs), *_estimate(plan, plan.goal.sample))
+
+
+def _estimate(
+    plan: Plan, sample: PosteriorSample, resampled: tuple[float, Interval] | None = None
+) -> tuple[float, Interval]:
     loop, goal = plan.loop, plan.goal
-    pf, interval = goal.estimate(goal.sample)
-    interval = interval if loop.converged else goal.unfinished(interval, loop.rng("unseen"))
-    return Estimate(len(loop.runs), pf, interval)
+    pf, interval = goal.estimate(sample, resampled)
+    return pf, interval if loop.converged else goal.unfinished(interval, loop.rng("unseen"))
 
 
 def conclude(
@@ -49,8 +55,7 @@ def conclude(
         assert sampled.pf_interval is not None
         resampled, cov = (sampled.pf, sampled.pf_interval), sampled.cov
         problems += [f"Final sampling: {w}" for w in sampled.warnings if not sampled.converged]
-    pf, interval = goal.estimate(final, resampled)
-    interval = interval if loop.converged else goal.unfinished(interval, loop.rng("unseen"))
+    pf, interval = _estimate(plan, final, resampled)
     interval, no_failure = goal.one_sided(interval, rng)
     notes = failed_runs_note(int(runs.crashed.sum()), len(runs), goal.on_failure)
     if runs.n_impossible:

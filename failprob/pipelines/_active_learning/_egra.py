@@ -22,7 +22,7 @@ from failprob.models import CountedModel, describe_point
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._conclusion import conclude, progress
 from failprob.pipelines._active_learning._options import Plan, fixed_options, make_plan
-from failprob.pipelines._active_learning._runs import among, is_near
+from failprob.pipelines._active_learning._runs import among, is_near, still_to_learn
 from failprob.pipelines._posterior import combine
 from failprob.pipelines._surrogate import clone_sharing
 from failprob.reliability import Callback, Estimate, ReliabilityResult
@@ -220,7 +220,9 @@ class EGRA(Stored, BaseEstimator, names=bare("record")):
             # A resumed analysis asks for the same points again, and gets them from the journal.
             # Once it leaves that path, the rest of the journal is still worth learning from.
             if stored is not None and not among(points, stored[0]).any():
-                self._take_in_stored(*stored)
+                new_X, new_y = still_to_learn(stored, goal.runs.X, goal.on_failure)
+                if len(new_X):
+                    self._take_in(*self._checked(new_X, new_y))
                 stored = None
             else:
                 self.tell(points, model(points))
@@ -228,13 +230,6 @@ class EGRA(Stored, BaseEstimator, names=bare("record")):
             raise ModelError("Fewer than 3 runs gave a value, which is too few for an estimate.")
         self._record.result = self.result_
         return self
-
-    def _take_in_stored(self, X: Array, y: Array) -> None:
-        new = ~among(X, self._plan.goal.runs.X)
-        if self._plan.goal.on_failure == "stop" and len(X):
-            new &= ~np.isnan(y).reshape(len(X), -1).any(axis=1)
-        if new.any():
-            self._take_in(*self._checked(X[new], y[new]))
 
     def _take_in(self, X: Array, Y: Array) -> None:
         for rows in np.split(np.arange(len(Y)), range(max(len(Y) - tuning.BULK_TESTS, 1), len(Y))):

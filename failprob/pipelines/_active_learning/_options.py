@@ -22,11 +22,14 @@ _SAMPLING = ("importance", "monte_carlo", "lhs")
 @dataclass(frozen=True)
 class Plan:
     loop: Loop[FailureGoal]
-    goal: FailureGoal
     budget: int
     batch: int
     sampling: str | None
     n_samples: int | None
+
+    @property
+    def goal(self) -> FailureGoal:
+        return self.loop.goal
 
 
 def fixed_options(egra: Any) -> dict[str, Any]:
@@ -68,7 +71,6 @@ def make_plan(options: dict[str, Any]) -> Plan:
     sampling = options["sampling"] or preset.sampling
     return Plan(
         loop=Loop(parts, goal, choices.seed),
-        goal=goal,
         budget=count("max_evaluations", tuning.FEWEST_RUNS) or usual,
         batch=count("batch_size") or options["n_workers"],
         sampling=sampling and one_of("sampling", sampling, _SAMPLING),

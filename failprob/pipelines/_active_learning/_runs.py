@@ -19,6 +19,17 @@ def is_near(U: Array, others: Array, within: float = tuning.SAME_POINT) -> Mask:
     return cdist(U, others).min(axis=1, initial=np.inf) <= within
 
 
+def still_to_learn(
+    stored: tuple[Array, Array], known: Array, on_failure: str
+) -> tuple[Array, Array]:
+    """Return a journal's runs that are not at `known` points, and whose policy lets them in."""
+    X, Y = stored
+    new = ~among(X, known)
+    if on_failure == "stop" and len(X):
+        new &= ~np.isnan(Y).reshape(len(X), -1).any(axis=1)
+    return X[new], Y[new]
+
+
 def among(points: Array, others: Array) -> Mask:
     """Return which points are, bit for bit, one of the others."""
     known = {row.tobytes() for row in others}

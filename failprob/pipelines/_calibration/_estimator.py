@@ -18,7 +18,7 @@ from failprob.models import CountedModel, Policy
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._bounds import Bounds
 from failprob.pipelines._active_learning._loop import Loop
-from failprob.pipelines._active_learning._runs import among
+from failprob.pipelines._active_learning._runs import among, still_to_learn
 from failprob.pipelines._calibration._conclusion import conclude
 from failprob.pipelines._calibration._goal import PosteriorGoal, calibration_loop
 from failprob.pipelines._calibration._measurements import Measured, arranged, read_measurements
@@ -123,11 +123,7 @@ class Calibration(Stored, BaseEstimator):
             # As in EGRA: retrace the journal, and on leaving its path learn from the rest of it.
             # The first point of all, the centre, is on every path.
             if stored is not None and not among(points[not len(runs) :], stored[0]).any():
-                X, Y = stored
-                new = ~among(X, runs.X)
-                if plan.model.on_failure == "stop" and len(X):
-                    new &= ~np.isnan(Y).reshape(len(X), -1).any(axis=1)
-                self._learn(loop, X[new], Y[new])
+                self._learn(loop, *still_to_learn(stored, runs.X, plan.model.on_failure))
                 stored = None
             else:
                 self._learn(loop, points, plan.model(points))
