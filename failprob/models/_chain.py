@@ -176,7 +176,7 @@ class Chain:
                 found = [
                     (
                         np.array([row]),
-                        {name: np.array([run[name]], dtype=float) for name in step.outputs},
+                        {name: np.asarray(run[name], dtype=float)[None] for name in step.outputs},
                     )
                     for row, run in zip(rows, runs, strict=True)
                     if run is not None

@@ -7,7 +7,7 @@ from failprob.models._chain import Chain, Formula
 from failprob.models._command._job import CommandJob
 from failprob.models._formula._functions import REDUCTIONS
 from failprob.models._formula._tree import Call, Node, children, names_in
-from failprob.models._runs._job import Reading, ReadOutputs
+from failprob.models._runs._job import Reading
 from failprob.models._runs._runner import Runner
 
 _REFUSED = re.compile(r"cannot be read from .*, in line \d+: ")
@@ -54,9 +54,8 @@ def unchecked_runs(runner: Runner) -> Iterator[str]:
     """
     for job, identity in runner.identities.items() if runner.journal else ():
         assert runner.journal
-        runs = [entry.outcome for entry in runner.journal.entries(identity.key) if entry.outcome]
-        count = sum(not isinstance(run.outputs, ReadOutputs | None) for run in runs)
-        if count and any(_REFUSED.search(run.error) for run in runs):
+        refused = any(map(_REFUSED.search, runner.journal.errors(identity.key)))
+        if refused and (count := runner.journal.count_without_readings(identity.key)):
             yield (
                 f"{count:,} stored runs of {job.label} were read by failprob 0.1 or told by hand, "
                 "without the check that a newer run has failed. Some may hold a wrong value. To "

@@ -10,7 +10,7 @@ from failprob.models._runs._job import Job, Outcome, Point
 from failprob.models._runs._runner import Runner
 from failprob.models._series import padded
 
-# Stored values are read as Python numbers, which take four times the memory of an array.
+# Every named value of a block is in memory at once.
 _STORED_CELLS = 1_000_000
 
 

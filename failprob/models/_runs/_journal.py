@@ -198,6 +198,16 @@ class Journal:
         rows = self._read(_SELECT + "model = ? ORDER BY id", model)
         return [self._entry(row) for row in rows]
 
+    def errors(self, model: str) -> list[str]:
+        """Return why each failed run failed."""
+        query = "SELECT error FROM runs WHERE model = ? AND status = 'failed'"
+        return [error or "" for (error,) in self._read(query, model)]
+
+    def count_without_readings(self, model: str) -> int:
+        """Count the runs that gave values, with no record of where those were read."""
+        query = "SELECT count(*) FROM runs WHERE model = ? AND status = 'done' AND readings IS NULL"
+        return int(self._read(query, model)[0][0])
+
     def _entry(self, row: Sequence[Any]) -> Entry:
         number, model, inputs, status, outputs, error, attempts, timeout, readings = row
         values = json.loads(outputs or "null")

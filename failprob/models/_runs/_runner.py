@@ -17,6 +17,7 @@ from failprob.models._runs._journal import Journal, Run, encode
 from failprob.models._runs._killed import was_killed
 from failprob.models._runs._local import Processes, run_in_lanes
 from failprob.models._runs._worker import Parcel
+from failprob.models._values import as_argument
 from failprob.solvers import Places
 
 
@@ -77,7 +78,7 @@ class Runner:
         if entry is None or entry.outcome is None:
             return None
         if entry.outcome.outputs is not None:
-            return entry.outcome
+            return _with_arrays(entry.outcome)
         tried_as_hard = entry.outcome.attempts > self.settings.retries
         tried_as_hard &= entry.timeout is None or (job.timeout or float("inf")) <= entry.timeout
         tried_as_hard &= not was_killed(entry.outcome.error)  # Release 0.1 counted some of these.
@@ -90,7 +91,8 @@ class Runner:
     ) -> list[Point | None]:
         """Return the outputs at each point, or None for a failed run that the policy allows.
 
-        `origins` are the values of the study's variables that led to the points.
+        `origins` are the values of the study's variables that led to the points. A series among
+        the outputs is an array.
         """
         texts = [encode(point) for point in points]
         outcomes: dict[str, Outcome] = {}
@@ -140,8 +142,8 @@ class Runner:
             if isinstance(outcome, Exception):
                 errors.append(outcome)
             else:
-                outcomes[texts[number]] = outcome
                 errors.extend(self._keep(job, texts[number], origins[texts[number]], outcome))
+                outcomes[texts[number]] = _with_arrays(outcome)
 
         if self.journal:
             self.journal.reserve()
@@ -193,6 +195,13 @@ class Runner:
             advice = "Fix the model, allow retries, or set on_failure to 'fail' or 'skip'."
             return [ModelError(f"{_failure(job, inputs, outcome)}\n{advice}")]
         return []
+
+
+def _with_arrays(outcome: Outcome) -> Outcome:
+    """A whole batch is held at once, and a list takes four times the memory of an array."""
+    if outputs := outcome.outputs:
+        outputs.update({name: as_argument(value) for name, value in outputs.items()})
+    return outcome
 
 
 def _failure(job: Job, inputs: str, outcome: Outcome) -> str:
