@@ -5,8 +5,10 @@ import pytest
 from scipy import integrate, stats
 
 from failprob import EGRA, InputError, Inputs, Normal
-from failprob.kriging import SharedGP
+from failprob.kriging import SharedGP, WarpedGP
 from failprob.models import Response
+from failprob.pipelines._fields import _tuning
+from failprob.pipelines._fields._group import Data, Group, GroupOfPlaces
 from failprob.pipelines._fields._runs import Responses
 from failprob.pipelines._fields._screening import cluster, peaks, screen
 
@@ -29,6 +31,10 @@ def field_of(table):
     for row in table:
         responses.add(Response(np.array([row.min(), row.max()]), row))
     return responses.field(1.0)
+
+
+def data_of(U, table, trial_points=None):
+    return Data(U, field_of(table), 0.0, lambda values: values, trial_points, lambda _: False)
 
 
 @pytest.fixture(scope="module")
@@ -116,6 +122,32 @@ def test_a_rough_place_that_has_never_governed_keeps_a_surrogate_of_its_own():
     egra = EGRA(inputs=normals(2), random_state=0).tell(X, g(X))
     assert (g(X).argmin(axis=1) == 0).all()
     assert [30] in [list(group.places) for group in egra._plan.loop.surrogates[0].groups]
+
+
+def test_a_group_with_a_jump_takes_in_a_run_where_it_does_not_decide():
+    U = np.random.default_rng(0).standard_normal((41, 2))
+    table = (3 - U[:, 1] + 0.3 * np.sin(U[:, 0]) - 2 * (U.sum(axis=1) > 0.3))[:, None]
+    group = Group(np.arange(1), WarpedGP(lambda U: (U, U)))
+    group.fit(data_of(U[:-1], table[:-1]))
+    assert group.gp.has_jump
+    group.fit(data_of(U, table), search=False)
+    assert group.gp.has_jump
+    assert group.value(U[-1:], 0.0) == pytest.approx(table[-1], abs=0.05)
+
+
+@pytest.mark.parametrize("block", [10**9, 5000])
+def test_a_field_that_is_worked_on_in_parts_gives_the_same_places(monkeypatch, block):
+    monkeypatch.setattr(_tuning, "BLOCK", block)
+    angles = np.linspace(0, 2 * np.pi, 2000, endpoint=False)
+    slopes = np.array([np.cos(angles), np.sin(angles)])
+    U, chosen = np.random.default_rng(0).standard_normal((12, 2)), [130, 900, 1999]
+    points = 3 * slopes.T[chosen]
+    data = data_of(U, 3 - U @ slopes, points)
+    found = screen(data.field, U, np.zeros(3), 0.0, 3.0)
+    assert found.likely == pytest.approx(np.full(2000, 3), rel=1e-3)
+    group = GroupOfPlaces(np.roll(found.places, -250), SharedGP(lambda U: (U, U)))
+    group.fit(data)
+    assert group.place(points, U) == pytest.approx(chosen, abs=1)
 
 
 def test_a_history_is_cut_between_its_peaks():

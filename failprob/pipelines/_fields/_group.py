@@ -60,8 +60,10 @@ class Group:
     def fit(self, data: Data, *, search: bool = True) -> None:
         """Set `values` and `left_out`: the least value in each run, and as others predict it.
 
-        Without `search`, the hyperparameters stay as they are.
+        Without `search`, the hyperparameters stay as they are. Those of a jump cannot, since they
+        hold the side of each run.
         """
+        search |= self.gp.has_jump
         least, self.governing = data.field.lowest(self.places)
         self.values = data.targets(least)
         self.gp.fit(data.U, self.values, None if search else self.gp.hyperparameters)
@@ -134,7 +136,7 @@ class GroupOfPlaces(Group):
             return np.sort(self.places)
         weights = self.gp.weights(data.trial_points)
         least, where = np.full(len(weights), np.inf), np.zeros(len(weights), dtype=np.intp)
-        for part, values in data.field.blocks(self.places):
+        for part, values in data.field.blocks(self.places, len(weights)):
             values -= data.centre
             predicted = weights @ values
             best = predicted.argmin(axis=1)

@@ -38,17 +38,23 @@ class Field:
         values += self._origin
         return values
 
-    def blocks(self, places: Indices | None = None) -> Iterator[tuple[slice, Array]]:
-        """Yield parts of the `places`, by default of all, each with its values."""
-        size = max(1, tuning.BLOCK // self.n_runs)
+    def blocks(self, places: Indices | None = None, rows: int = 0) -> Iterator[tuple[slice, Array]]:
+        """Yield parts of the `places`, by default of all, each with its values.
+
+        A caller that makes more `rows` of each part than there are runs gets smaller parts.
+        """
+        size = max(1, tuning.BLOCK // max(self.n_runs, rows))
         for start in range(0, self.n_places if places is None else len(places), size):
             part = slice(start, start + size)
             yield part, self.at(part if places is None else places[part])
 
-    def lowest(self, places: Indices) -> tuple[Array, Indices]:
-        """Return the least value among these places in each run, and where it is."""
+    def lowest(self, places: Indices | None = None) -> tuple[Array, Indices]:
+        """Return the least value in each run, among these places or all, and where it is."""
         choose = np.argmin if self._unit > 0 else np.argmax
-        where = places[[choose(row[places]) for row in self._rows]]
+        if places is None:
+            where = np.array([choose(row) for row in self._rows])
+        else:
+            where = places[[choose(row.take(places)) for row in self._rows]]
         stored = np.array([row[j] for row, j in zip(self._rows, where, strict=True)], dtype=float)
         return self._origin + self._unit * stored, where
 

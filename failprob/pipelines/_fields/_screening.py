@@ -51,7 +51,7 @@ def screen(field: Field, U: Array, limit: Array, spread: float, beta: float) -> 
         slope = np.maximum(slope, np.abs(coefficients[0]) / _FAR + 1e-300)
         allowance = np.maximum(tuning.ALLOWED_STDS * std, tuning.ALLOWED_MISSES * miss)
         likely[part], least[part] = coefficients[0] / slope, (coefficients[0] - allowance) / slope
-    governing = field.lowest(np.arange(field.n_places))[1]
+    governing = field.lowest()[1]
     matters = least < min(max(beta, likely.min()) + tuning.RELEVANT_BETA, _FAR - 1)
     matters &= tuning.LOOK_AHEAD
     matters[governing] = True
@@ -116,7 +116,7 @@ def peaks(field: Field) -> tuple[list[Indices], Indices]:
     Also return the gaps between the peaks. A peak of a time history moves with the frequency, so
     its two flanks correlate negatively.
     """
-    least = field.lowest(np.arange(field.n_places))[0][:, None]
+    least = field.lowest()[0][:, None]
     usual = np.median(field.at(slice(None, None, 1 + field.n_places // 1000)), axis=1)[:, None]
     level = least + tuning.NEAR_PEAK * (usual - least)
     near = np.flatnonzero(np.concatenate([(v <= level).any(axis=0) for _, v in field.blocks()]))

@@ -103,7 +103,7 @@ class TermPosterior:
             tests |= (misses < -SURPRISE) & (values < predicted / 2) & ~governs
             surprised |= group.test.record(0, np.abs(misses[tests]))
         # So is a failure at a place that no group holds.
-        least = field.lowest(np.arange(field.n_places))[0][new] - self._centre
+        least = field.lowest()[0][new] - self._centre
         return surprised or bool(np.any((least <= 0) & (least < actual.min(axis=0))))
 
     def _screen(self, field: Field, beta: float) -> Screen:

@@ -18,8 +18,8 @@ RELEVANT_BETA = 1.2
 # "May be" allows for so many std of what a linear fit leaves, or for this multiple of the worst
 # miss, which is all that shows of a place that rises steeply in one corner.
 ALLOWED_STDS, ALLOWED_MISSES = 3.0, 2.5
-# Values of a field that are worked on at once.
-BLOCK = 2_000_000
+# Values of a field that are worked on at once. More would not stay in the cache.
+BLOCK = 400_000
 
 # --- Groups
 
