@@ -4,6 +4,7 @@ python experiments/fields/problems.py      # writes reference.json, in about 15 
 """
 
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -47,9 +48,15 @@ PROBLEMS = {
     "noisy": (SPOTS, 255),
     "shuffled": (SPOTS, 255),
     "one_number": (SECTION, 225),
-    "large": (SPOTS, 255),
 }
 COV = 0.07
+# hot_spots on finer meshes.
+LARGE = ("large", "million_listing", "million_columns")
+# The inputs of those whose solver is given to EGRA as `g`.
+FROM_PYTHON = {
+    "steep_place": {f"x{j}": normal(0, 1) for j in range(10)},
+    "million_columns": SPOTS | {"R": lognormal(PROBLEMS["hot_spots"][1], COV)},
+}
 # Given in turn to hot_spots, in its output folder.
 STRENGTHS = {
     "5 % weaker": lognormal(242, COV),
@@ -59,12 +66,18 @@ STRENGTHS = {
 
 
 def study(name):
-    variables, strength = PROBLEMS[name]
+    variables, strength = PROBLEMS["hot_spots" if name in LARGE else name]
     single = name == "one_number"
+    step = {"python": f"{HERE / 'solvers.py'}:{name}", "outputs": ["s"]}
+    if name == "million_listing":
+        values = ["{{" + key + "}}" for key in variables]
+        table = {"file": "job.dat", "format": "calculix", "table": "stress", "component": "sxx"}
+        command = [sys.executable, str(HERE / "write_listing.py"), *values]
+        step = {"command": command, "outputs": {"s": table}}
     return {
         "name": name,
         "variables": variables | (FACTORS if single else {}) | {"R": lognormal(strength, COV)},
-        "model": [{"python": f"{HERE / 'solvers.py'}:{name}", "outputs": ["s"]}],
+        "model": [step],
         "failure": "k1 * k2 * s >= R / k3" if single else "max(abs(s)) >= R",
     }
 
@@ -109,10 +122,18 @@ def reference(name, strength=None, n_batches=12, size=8192):
     return float(np.mean(found)), float(stats.sem(found) / np.mean(found))
 
 
+def steep_reference():
+    """Return Pf by quadrature. The two places that can fail share no input."""
+    z, weights = np.polynomial.hermite_e.hermegauss(80)
+    steep_is_safe = np.average(stats.norm.cdf(3.4 + 0.6 * np.sin(2 * z)), weights=weights)
+    return float(1 - stats.norm.cdf(3) * steep_is_safe), 0.0
+
+
 if __name__ == "__main__":
-    table = {name: reference(name) for name in PROBLEMS if name not in ("shuffled", "large")}
+    table = {name: reference(name) for name in PROBLEMS if name != "shuffled"}
     # The finer mesh raises the peaks by less than 0.1 %, and Pf by about 0.3 %.
-    table |= dict.fromkeys(("shuffled", "large"), table["hot_spots"])
+    table |= dict.fromkeys(("shuffled", *LARGE), table["hot_spots"])
+    table["steep_place"] = steep_reference()
     table |= {name: reference("hot_spots", spec) for name, spec in STRENGTHS.items()}
     (HERE / "reference.json").write_text(json.dumps(table, indent=1) + "\n", encoding="utf-8")
     print(table)

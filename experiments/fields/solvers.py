@@ -45,6 +45,10 @@ def large(F, M, t1, t2, t3, t4, r):
     return _spots(np.linspace(0, 1, 100_000), F, M, t1, t2, t3, t4, r)
 
 
+def million(F, M, t1, t2, t3, t4, r):
+    return _spots(np.linspace(0, 1, 1_000_000), F, M, t1, t2, t3, t4, r)
+
+
 def _own_generator(*values):
     digest = hashlib.sha256(np.array(values).tobytes()).digest()
     return np.random.default_rng(list(digest))
@@ -76,6 +80,17 @@ def late_place(F, t, gap, e, w):
     flange = 100 * F * (1 + 0.05 * e) / t
     web = 30 * F / w + 125 * np.exp(-1.5 * (gap + 3))
     return flange * bump(PLACES, 0.3, 0.1) + web * bump(PLACES, 0.8, 0.03)
+
+
+def steep_place(X):
+    """Margins in mixed units. The last is so large that it is the least only where it fails."""
+    steep = 1000 * (3.4 + 0.6 * np.sin(2 * X[:, 1]) - X[:, 2:].sum(axis=1) / np.sqrt(8))
+    return np.column_stack([3 - X[:, :1] + np.linspace(0, 1, 30), steep])
+
+
+def million_columns(X):
+    """The margin at each of a million places. The last input is the strength."""
+    return np.array([R - million(*x) for *x, R in X])
 
 
 def one_number(F, M, b, h):
