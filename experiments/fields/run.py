@@ -195,7 +195,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("problems", nargs="*")
     parser.add_argument("--seeds", type=int, nargs="+", default=[21, 22, 23], metavar="N")
-    parser.add_argument("--without", nargs="+", default=[""], choices=ABLATIONS)
+    parser.add_argument("--without", nargs="+", default=[""], choices=ABLATIONS, metavar="NAME")
     parser.add_argument("--jobs", type=int, default=1, metavar="N", help="studies at a time")
     options = parser.parse_args()
     known, seeds = [*NAMES, *problems.LARGE], options.seeds
