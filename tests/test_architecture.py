@@ -109,3 +109,8 @@ def test_help_loads_no_numerics():
         "print(*{'numpy', 'pandas', 'pydantic', 'mlflow'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == ""
+
+
+def test_a_worker_process_starts_without_scipy():
+    script = "import sys, failprob.models._runs._worker; print('scipy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"

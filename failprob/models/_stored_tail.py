@@ -1,12 +1,14 @@
 """The cheap formulas of a term as plain data. Logged models hold it, so its keys do not change."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from failprob.inputs import Inputs
 from failprob.models._chain import Chain, Formula
 from failprob.models._fields import FieldInput
 from failprob.models._formula._tree import AnyOf, Call, Fold, Node
 from failprob.models._terms import Tail
+
+if TYPE_CHECKING:  # Every worker process imports this package, and would wait for scipy.stats.
+    from failprob.inputs import Inputs
 
 
 class NotPlainData(Exception):
@@ -31,7 +33,7 @@ def tail_as_data(tail: Tail) -> dict[str, Any]:
     }
 
 
-def tail_from_data(data: dict[str, Any], inputs: Inputs) -> Tail:
+def tail_from_data(data: dict[str, Any], inputs: "Inputs") -> Tail:
     fields = {
         name: FieldInput(inputs.columns[name], inputs.fields[name].values, coordinates)
         for name, coordinates in data["fields"].items()

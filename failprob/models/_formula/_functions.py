@@ -10,7 +10,6 @@ from math import inf
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 Operation = Callable[..., Any]
 
@@ -50,6 +49,17 @@ def _mean(*terms: Any) -> Any:
 def _step(index: int) -> Operation:
     """One step of a series. A series of one step is stored as a number."""
     return lambda term: term[index] if np.ndim(term) == 2 else term
+
+
+def _special(name: str) -> Operation:
+    """Import SciPy on first use, so that worker processes start without it."""
+
+    def apply(term: Any) -> Any:
+        from scipy import special
+
+        return getattr(special, name)(term)
+
+    return apply
 
 
 def _strict_minus(a: Any, b: Any) -> Any:
@@ -101,9 +111,9 @@ FUNCTIONS = {
     "atan2": Allowed(np.arctan2, 2, 2),
     "arctan2": Allowed(np.arctan2, 2, 2),
     "ln": Allowed(np.log),
-    "erf": Allowed(special.erf),
-    "erfc": Allowed(special.erfc),
-    "gamma": Allowed(special.gamma),
+    "erf": Allowed(_special("erf")),
+    "erfc": Allowed(_special("erfc")),
+    "gamma": Allowed(_special("gamma")),
     **{name: Allowed(getattr(np, name)) for name in _NUMPY_NAMES},
 }
 REDUCTIONS = ("min", "max", "sum", "mean", "first", "last")
