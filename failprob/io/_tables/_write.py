@@ -44,6 +44,8 @@ def table_bytes(names: Sequence[str], rows: Rows, *, delimiter: str = "comma") -
 
 
 def _field(value: Any, mark: str) -> str:
+    if type(value) is float:  # Nearly every cell, and a check against `numbers` is slow.
+        return repr(value)
     if isinstance(value, numbers.Real):
         return _digits(value)
     text = _text(value)
