@@ -26,9 +26,12 @@ def bench(tmp_path, capsys):
         yield Bench(tmp_path, stack, capsys)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    """Two workers of two threads on loopback, whose user has set two of the thread limits."""
+    """Two workers of two threads on loopback, whose user has set two of the thread limits.
+
+    An idle cluster takes a tenth of a core, so it ends with the module that uses it.
+    """
     distributed = pytest.importorskip("distributed", reason="the extra 'dask' is not installed")
     scratch = tmp_path_factory.mktemp("dask")
     variables = os.environ | {"MKL_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "3"}

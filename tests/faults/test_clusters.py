@@ -1,15 +1,18 @@
 """A model runs on a Dask cluster as it does locally, and a killed run is not its failure."""
 
 import os
+import pickletools
 import sqlite3
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from pathlib import PureWindowsPath
 
 import numpy as np
 import pytest
 
-from failprob import Solver, run_study
+from failprob import Solver, _platform, run_study
+from failprob.models._runs._worker import Parcel
 
 THREADS = ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS")
 # Each run notes how many are under way. It waits for company, so that an excess shows.
@@ -191,3 +194,25 @@ def test_a_solver_gets_the_users_thread_limits_and_not_those_of_dask(bench, clie
         step = launcher("echo " + " ".join(f"${{{name}:-0}}" for name in THREADS))
         step["outputs"]["y"] = {"regex": r"\d+", "pick": "all"}
     assert values(bench.model(step, client=client), 1) == [[0, 1, 3]]
+
+
+@pytest.mark.parametrize("kind", ["command", "python"])
+def test_a_study_on_windows_runs_on_linux_workers(bench, client, monkeypatch, kind):
+    monkeypatch.setattr(_platform, "WINDOWS", True)
+    monkeypatch.setattr(_platform, "portable", lambda path: PureWindowsPath("C:/", path))
+    bench.write("mesh/size.txt", "7")
+    bench.write("run.sh", '#!/bin/sh\n[ "$1" = 1.0 ] && cat mesh/size.txt')  # not executable
+    bench.write(
+        "f.py", "import numpy\ndef f(x): return numpy.loadtxt('mesh/size.txt') * (1 / int(2 - x))"
+    )
+    step = {"command": ["./run.sh", "{{x}}"], "outputs": {"y": {}}}
+    if kind == "python":
+        step = {"python": "f.py:f", "outputs": "y"}
+    model = bench.model(step | {"files": ["mesh"]}, client=client, on_failure="skip", jobs=1)
+    sent = {text for _, text, _ in pickletools.genops(Parcel.of(*model.chain.jobs, ()).content)}
+    assert "PureWindowsPath" in sent
+    assert "PosixPath" not in sent
+
+    found = model.evaluate([[1.0], [2.0]])["y"]
+    assert found[0] == 7
+    assert len(list(bench.out.glob("runs/*/stderr.log"))) == (kind == "command")

@@ -3,7 +3,6 @@
 import ast
 import json
 import os
-import pickletools
 import re
 import shutil
 import subprocess
@@ -17,7 +16,6 @@ from failprob import FailprobWarning, InputError, ModelError, _platform, run_stu
 from failprob._atomic import atomic_write
 from failprob.models._command._job import find_program
 from failprob.models._runs._killed import was_killed
-from failprob.models._runs._worker import Parcel
 from failprob.study.run._folder import latest, subfolder
 
 PACKAGE = Path(failprob.__file__).parent
@@ -182,28 +180,6 @@ def test_paths_of_the_other_system_get_a_place_of_their_own(monkeypatch):
     assert _platform.local_path(PureWindowsPath(r"a\b")) == Path("a/b")
     monkeypatch.setattr(_platform, "WINDOWS", True)
     assert _platform.local_path(PurePosixPath("/a/b")) == home / "a/b"
-
-
-@pytest.mark.parametrize("kind", ["command", "python"])
-def test_a_study_on_windows_runs_on_linux_workers(bench, client, monkeypatch, kind):
-    monkeypatch.setattr(_platform, "WINDOWS", True)
-    monkeypatch.setattr(_platform, "portable", lambda path: PureWindowsPath("C:/", path))
-    bench.write("mesh/size.txt", "7")
-    bench.write("run.sh", '#!/bin/sh\n[ "$1" = 1.0 ] && cat mesh/size.txt')  # not executable
-    bench.write(
-        "f.py", "import numpy\ndef f(x): return numpy.loadtxt('mesh/size.txt') * (1 / int(2 - x))"
-    )
-    step = ECHO | {"command": ["./run.sh", "{{x}}"]}
-    if kind == "python":
-        step = {"python": "f.py:f", "outputs": "y"}
-    model = bench.model(step | {"files": ["mesh"]}, client=client, on_failure="skip", jobs=1)
-    sent = {text for _, text, _ in pickletools.genops(Parcel.of(*model.chain.jobs, ()).content)}
-    assert "PureWindowsPath" in sent
-    assert "PosixPath" not in sent
-
-    found = model.evaluate([[1.0], [2.0]])["y"]
-    assert found[0] == 7
-    assert len(list(bench.out.glob("runs/*/stderr.log"))) == (kind == "command")
 
 
 def sampled(bench, n, **keys):
