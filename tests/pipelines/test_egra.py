@@ -56,6 +56,12 @@ def run(g, d=2, **options):
     return fp.EGRA(g, inputs=normals(d), random_state=0, **options).fit().result_
 
 
+@pytest.fixture(scope="module")
+def usual():
+    """The analysis of the bowl with every default, for tests that compare another with it."""
+    return fp.EGRA(bowl, normals(2), random_state=0).fit()
+
+
 def assert_right(result, exact):
     assert result.converged
     low, high = result.pf_interval
@@ -107,26 +113,28 @@ def test_correlated_lognormals_and_their_importance():
     assert result.importance["S"] > result.importance["R"] > result.importance["idle"]
 
 
-def test_interval_holds_across_seeds():
-    results = [fp.EGRA(bowl, normals(2), random_state=s).fit().result_ for s in range(12)]
+def test_interval_holds_across_seeds(usual):
+    others = [fp.EGRA(bowl, normals(2), random_state=s).fit() for s in range(1, 12)]
+    results = [egra.result_ for egra in (usual, *others)]
     held = sum(r.pf_interval[0] <= BOWL <= r.pf_interval[1] for r in results)
     assert held >= stats.binom.ppf(0.005, 12, 0.95)
 
 
 @pytest.mark.parametrize("preset", ["default", "published"])
-@pytest.mark.parametrize("factor", [1e9, 1e-9])
-def test_units_of_the_margin_do_not_move_the_runs(factor, preset):
+def test_units_of_the_margin_do_not_move_the_runs(preset):
     options = {"preset": preset, "max_evaluations": 9 if preset == "published" else None}
-    plain, scaled = (
-        fp.EGRA(lambda X, k=k: k * bowl(X), normals(2), random_state=0, **options).fit()
-        for k in (1, factor)
-    )
-    np.testing.assert_array_equal(scaled.X_, plain.X_)
-    assert scaled.result_.pf == pytest.approx(plain.result_.pf)
-    new = np.array([[1.0, 2.0]])
-    np.testing.assert_allclose(
-        np.array(scaled.predict(new, True)) / factor, plain.predict(new, True)
-    )
+
+    def fitted(factor):
+        return fp.EGRA(lambda X: factor * bowl(X), normals(2), random_state=0, **options).fit()
+
+    plain, new = fitted(1), np.array([[1.0, 2.0]])
+    for factor in (1e9, 1e-9):
+        scaled = fitted(factor)
+        np.testing.assert_array_equal(scaled.X_, plain.X_)
+        assert scaled.result_.pf == pytest.approx(plain.result_.pf)
+        np.testing.assert_allclose(
+            np.array(scaled.predict(new, True)) / factor, plain.predict(new, True)
+        )
 
 
 def test_spent_budget_gives_the_estimate_so_far():
@@ -202,14 +210,13 @@ def test_a_model_that_always_crashes_is_an_error():
         run(Logged(lambda X: np.full(len(X), np.nan), on_failure="skip"))
 
 
-def test_existing_runs_save_new_ones():
-    first = fp.EGRA(bowl, normals(2), random_state=0).fit()
+def test_existing_runs_save_new_ones(usual):
     model = Logged(bowl)
-    table = pd.DataFrame(first.X_, columns=["x0", "x1"])[["x1", "x0"]]
-    again = fp.EGRA(model, normals(2), random_state=1).fit(table, first.y_).result_
+    table = pd.DataFrame(usual.X_, columns=["x0", "x1"])[["x1", "x0"]]
+    again = fp.EGRA(model, normals(2), random_state=1).fit(table, usual.y_).result_
     assert_right(again, BOWL)
-    assert model.n < len(first.X_) / 2
-    assert again.n_evaluations == len(first.X_) + model.n
+    assert model.n < len(usual.X_) / 2
+    assert again.n_evaluations == len(usual.X_) + model.n
 
 
 def test_thousands_of_stored_runs_are_taken_in():
@@ -220,19 +227,19 @@ def test_thousands_of_stored_runs_are_taken_in():
     assert result.n_evaluations == 3000 + model.n
 
 
-def test_a_larger_budget_retraces_a_smaller_one():
-    short, long = (fp.EGRA(bowl, normals(2), random_state=0, max_evaluations=n) for n in (11, 50))
-    np.testing.assert_array_equal(short.fit().X_, long.fit().X_[:11])
+def test_a_larger_budget_retraces_a_smaller_one(usual):
+    short = fp.EGRA(bowl, normals(2), random_state=0, max_evaluations=11).fit()
+    np.testing.assert_array_equal(short.X_, usual.X_[:11])
 
 
-def test_ask_and_tell_is_fit_by_hand():
+def test_ask_and_tell_is_fit_by_hand(usual):
     egra = fp.EGRA(inputs=normals(2), random_state=0)
     while len(X := egra.ask()):
         np.testing.assert_array_equal(egra.ask(), X)
         assert egra.tell(X, bowl(X)).result_.n_evaluations == len(egra.X_)
         if len(egra.X_) % 4 == 0:
             egra = pickle.loads(pickle.dumps(egra))
-    assert egra.result_ == run(bowl)
+    assert egra.result_ == usual.result_
 
 
 def test_a_small_second_region_is_found():
@@ -315,10 +322,8 @@ def test_runs_stay_within_physical_bounds(preset):
 
 
 @pytest.mark.parametrize("name", ["expected_feasibility", "u"])
-def test_other_learning_functions(name):
-    usual, other = (
-        fp.EGRA(bowl, normals(2), learning_function=f, random_state=0).fit() for f in (None, name)
-    )
+def test_other_learning_functions(usual, name):
+    other = fp.EGRA(bowl, normals(2), learning_function=name, random_state=0).fit()
     assert_right(other.result_, BOWL)
     assert not np.array_equal(other.X_[8], usual.X_[8])
 
