@@ -25,6 +25,7 @@ QUICK_TESTS := \
 	tests/study/test_load.py \
 	tests/study/test_run.py \
 	tests/study/test_yaml.py \
+	tests/ui/test_study_pages.py::test_the_ui_opens_the_artifacts_of_a_moved_project \
 	tests/ui/test_toolkit_commands.py
 
 .PHONY: demo docs test test-lowest test-installs lint

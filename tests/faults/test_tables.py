@@ -288,7 +288,7 @@ def test_an_ambiguous_code_page_shows_both_readings():
     assert "cp1250 would give 'Erő'" in note
 
 
-def test_a_study_on_a_table_counts_the_runs_behind_it():
+def test_a_study_on_a_table_counts_the_runs_behind_it(store):
     from mlflow import MlflowClient
 
     cantilever(40)[["w", "t"]].eval("s = w * t").to_csv("runs.csv", index=False)

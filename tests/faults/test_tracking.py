@@ -3,12 +3,10 @@
 import json
 import os
 import shutil
-import socket
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing
-from http.client import HTTPConnection
 from importlib import import_module
 from importlib.machinery import PathFinder
 from importlib.metadata import PackageNotFoundError, packages_distributions, requires
@@ -121,23 +119,6 @@ def test_a_copy_neither_writes_to_the_original_nor_points_at_it(first, project):
     assert contents(first[0]) == before
     with closing(sqlite3.connect(".failprob/mlflow.db")) as database:
         assert first[0].parent.name not in "".join(database.iterdump())
-
-
-def test_the_ui_opens_the_artifacts_of_a_moved_project(first, project):
-    run = first[1]["gp"]
-    [note] = project.glob(f".failprob/artifacts/{run}/*/note.txt")
-    note.write_text("the copy's own")
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-    command = [sys.executable, "-m", "failprob", "ui", "--no-browser", "--port", str(port)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-        try:
-            assert "MLflow UI" in server.stdout.readline()
-            with closing(HTTPConnection("127.0.0.1", port, timeout=60)) as connection:
-                connection.request("GET", f"/get-artifact?run_uuid={run}&path=note.txt")
-                assert connection.getresponse().read() == b"the copy's own"
-        finally:
-            server.terminate()
 
 
 def test_files_that_were_left_behind_still_open(first, project):

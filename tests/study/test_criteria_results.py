@@ -57,7 +57,7 @@ def test_naming_the_criteria_of_a_finished_study_costs_no_run(rod, cli):
     assert "0 new, 200 taken from the journal" in again.stdout
 
 
-def test_the_terminal_the_report_and_mlflow_show_them(rod, cli):
+def test_the_terminal_the_report_and_mlflow_show_them(rod, cli, store):
     path = rod(CRITERIA, by("monte_carlo"), add="target: {beta: 2.2, each: true}")
     shown = cli("run", path, "--out", "out").stdout
     report = Path("out/report.html").read_text("utf-8")

@@ -38,7 +38,7 @@ def assert_is_the_rod(result):
     assert low < 100 + 50 * ndtri(0.01) < high
 
 
-def test_the_summary_the_report_and_the_metrics(rod, cli):
+def test_the_summary_the_report_and_the_metrics(rod, cli, store):
     done = cli("run", rod(*AS_DISTRIBUTION), "--out", "out")
     assert done.exit_code == 0, done.stderr
     assert all(text in done.stdout for text in ("Quantile of g", "P(g <= level)"))

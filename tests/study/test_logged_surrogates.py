@@ -124,13 +124,15 @@ def test_it_predicts_as_its_estimator_and_holds_only_public_classes(study, learn
 
 
 @pytest.mark.filterwarnings("ignore:.*Any type hint is inferred")  # MLflow, of its own code
-def test_mlflow_gives_it_back_with_the_column_that_a_curve_adds(study, learners, monkeypatch):
+def test_mlflow_gives_it_back_with_the_column_that_a_curve_adds(
+    study, store, learners, monkeypatch
+):
     import mlflow.sklearn
 
     monkeypatch.setenv("MLFLOW_TRACKING_URI", local_uri())
     monkeypatch.setattr(sys, "path", list(sys.path))  # MLflow adds the model's code to it.
     failprob.run_study(study, overrides=CASES["fragility"])
-    [run] = mlflow.search_runs(search_all_experiments=True, output_format="list")
+    [run] = mlflow.search_runs(experiment_names=["study"], output_format="list")
     address = f"runs:/{run.info.run_id}/model"
     model, surrogate = mlflow.pyfunc.load_model(address), mlflow.sklearn.load_model(address)
     assert model.metadata.signature.inputs.input_names() == ["a", "b", "R", "k"]
@@ -144,6 +146,6 @@ def test_mlflow_gives_it_back_with_the_column_that_a_curve_adds(study, learners,
     own_code = {"model": [*FIELD, cheap], "failure": "2 * max(abs(s)) >= limit"}
     with pytest.warns(FailprobWarning, match="not logged.*the step that gives 'limit'"):
         failprob.run_study(study, overrides=own_code, out="other")
-    latest = mlflow.search_runs(search_all_experiments=True, output_format="list")[0]
+    latest = mlflow.search_runs(experiment_names=["study"], output_format="list")[0]
     assert "pf" in latest.data.metrics
     assert not mlflow.get_run(latest.info.run_id).outputs.model_outputs

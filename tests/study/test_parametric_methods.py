@@ -79,7 +79,7 @@ def test_a_design_starts_from_the_runs_of_a_study_that_had_it_as_a_constant(solv
     assert read_table("out/runs.csv").names == ("R", "S", "k", "g")
 
 
-def test_a_designed_mean_is_shown_and_logged(rod, cli):
+def test_a_designed_mean_is_shown_and_logged(rod, cli, store):
     from mlflow import MlflowClient
 
     from failprob.study import local_uri

@@ -1,5 +1,4 @@
 import json
-import shutil
 import socket
 import sys
 from pathlib import Path
@@ -13,25 +12,10 @@ from failprob.study.tracking import track
 from failprob.study.tracking._store import Record, local_uri
 
 
-@pytest.fixture(scope="module")
-def empty_store(tmp_path_factory):
-    """Make the tables once, over the remains of a process that was killed while making them."""
-    folder = tmp_path_factory.mktemp("store") / ".failprob"
-    folder.mkdir()
-    (folder / "mlflow.db").write_text("half a database")
-    (folder / "unfinished").touch()
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(folder.parent)
-        patch.delenv("MLFLOW_TRACKING_URI", raising=False)
-        assert track("first", Record(name="first")).warnings == ()
-    return folder
-
-
 @pytest.fixture
-def client(rod, empty_store):
+def client(rod, store):
     from mlflow import MlflowClient
 
-    shutil.copytree(empty_store, ".failprob")
     return MlflowClient(local_uri())
 
 

@@ -4,6 +4,9 @@ import shutil
 import socket
 import subprocess
 import sys
+from contextlib import closing
+from http.client import HTTPConnection
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -18,21 +21,24 @@ TRACES = """() => [...document.querySelectorAll('.js-plotly-plot')].flatMap(plot
     plot._fullData.map(trace => [trace.name, [...trace.x], [...trace.y]]))"""
 
 
-@pytest.fixture
-def page(tmp_path, monkeypatch):
+@pytest.fixture(scope="module")
+def browser():
     playwright = pytest.importorskip("playwright.sync_api")
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if chromium is None:
         pytest.skip("Chromium is not on the PATH")
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     with playwright.sync_playwright() as driver:
         arguments = [*FLAGS, "--disable-component-update"]
-        browser = driver.chromium.launch(executable_path=chromium, args=arguments)
-        page = browser.new_page(viewport={"width": 1400, "height": 1000})
-        page.set_default_timeout(120_000)
-        yield page
-        browser.close()
+        with closing(driver.chromium.launch(executable_path=chromium, args=arguments)) as browser:
+            yield browser
+
+
+@pytest.fixture
+def page(browser, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with browser.new_context(viewport={"width": 1400, "height": 1000}) as context:
+        context.set_default_timeout(120_000)
+        yield context.new_page()
 
 
 def test_the_report_draws_its_figures_offline_and_keeps_names_as_text(page, tmp_path):
@@ -101,32 +107,49 @@ def test_markup_stays_text_in_axes_and_hover_and_the_page_prints_whole(page, tmp
     assert page.locator(".signatures").is_visible()
 
 
-@pytest.fixture
-def mlflow_ui(page):
-    """Run the demo, start `failprob ui`, and give the result and the address that it prints."""
-    result = run_study(examples_folder() / "four_branch.yaml")
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        port = free.getsockname()[1]
-        taken = CliRunner().invoke(build_app(), ["ui", "--port", str(port)])
-        assert "Choose another --port" in taken.stderr
-    command = [sys.executable, "-m", "failprob", "ui", "--no-browser", "--port", str(port)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
-        try:
-            yield result, server.stdout.readline().split()[-1]
-        finally:
-            server.terminate()
+@pytest.fixture(scope="module")
+def mlflow_ui(first_store, tmp_path_factory):
+    """Run the demo, start `failprob ui` in a copy of its project, and send the server a run."""
+    study, original = examples_folder() / "four_branch.yaml", tmp_path_factory.mktemp("original")
+    shutil.copytree(first_store, original / ".failprob")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("MLFLOW_TRACKING_URI", raising=False)
+        patch.chdir(original)
+        result = run_study(study)
+        copy = shutil.copytree(original, tmp_path_factory.mktemp("copy") / "project")
+        [artifact] = copy.glob(".failprob/artifacts/*/artifacts/resolved.yaml")
+        artifact.write_text("the copy's own")
+        patch.chdir(copy)
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            port = free.getsockname()[1]
+            taken = CliRunner().invoke(build_app(), ["ui", "--port", str(port)])
+            assert "Choose another --port" in taken.stderr
+        command = [sys.executable, "-m", "failprob", "ui", "--no-browser", "--port", str(port)]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+            try:
+                text, _, address = server.stdout.readline().strip().rpartition(" ")
+                assert "MLflow UI" in text
+                patch.setenv("MLFLOW_TRACKING_URI", address.partition("/#")[0])
+                run_study(study, out="b", overrides={"analysis.method": "form"})
+                patch.undo()
+                run = artifact.parents[1].name
+                yield SimpleNamespace(result=result, run=run, address=address, port=port)
+            finally:
+                server.terminate()
     socket.create_server(("127.0.0.1", port)).close()  # Raises if the server outlived the command.
 
 
-def test_the_run_and_its_curve_show_in_mlflow_which_also_takes_runs(page, mlflow_ui, monkeypatch):
-    result, address = mlflow_ui
+def test_the_ui_opens_the_artifacts_of_a_moved_project(mlflow_ui):
+    with closing(HTTPConnection("127.0.0.1", mlflow_ui.port, timeout=60)) as connection:
+        connection.request("GET", f"/get-artifact?run_uuid={mlflow_ui.run}&path=resolved.yaml")
+        assert connection.getresponse().read() == b"the copy's own"
+
+
+def test_the_run_and_its_curve_show_in_mlflow_which_also_takes_runs(page, mlflow_ui):
+    result, address = mlflow_ui.result, mlflow_ui.address
     server = address.partition("/#")[0]
     # MLflow's assistant would have the server look for language models on this machine.
     page.route(lambda url: not url.startswith(server) or "/assistant/" in url, lambda r: r.abort())
-    monkeypatch.setenv("MLFLOW_TRACKING_URI", server)
-    run_study(
-        examples_folder() / "four_branch.yaml", out="b", overrides={"analysis.method": "form"}
-    )
     page.goto(address)
     page.get_by_role("link", name="form, seed 0").wait_for()
     page.get_by_role("gridcell", name=str(result.n_evaluations), exact=True).first.wait_for()

@@ -124,7 +124,7 @@ def test_hostile_names_stay_text():
     assert answer("predict runs.fpm p.csv") == answer("predict runs.fpm runs.csv")
 
 
-def test_a_fit_is_tracked(monkeypatch):
+def test_a_fit_is_tracked(store, monkeypatch):
     monkeypatch.delenv("MLFLOW_TRACKING_URI", raising=False)
     fitted = answer("fit runs.csv")
     from mlflow import MlflowClient  # only now, when its usage statistics are switched off
