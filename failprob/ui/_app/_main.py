@@ -1,5 +1,7 @@
 """The script that Streamlit runs."""
 
+import gc
+
 import streamlit as st
 
 from failprob.ui._app import (
@@ -43,6 +45,15 @@ SECTIONS = {
     },
 }
 
+
+@st.cache_resource(show_spinner=False)
+def _freeze_libraries() -> None:
+    """Streamlit collects all garbage after each redraw, and would search every library for it."""
+    gc.collect()
+    gc.freeze()
+
+
+_freeze_libraries()
 st.set_page_config(page_title="failprob", layout="wide", initial_sidebar_state=200)
 pages = {
     title: st.Page(
