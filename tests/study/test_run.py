@@ -213,6 +213,11 @@ def test_json_is_alone_on_standard_output_and_no_track_imports_no_mlflow(rod):
     assert "mlflow" not in modules
 
 
+def test_a_solver_runs_with_the_garbage_collector_on(rod):
+    write_solver("import gc; print(gc.isenabled(), gc.get_freeze_count() > 10_000)")
+    assert imports_and_output("check", rod(SOLVER))[1].startswith("True True")
+
+
 def test_a_name_that_the_terminal_cannot_spell_does_not_stop_a_command(rod, monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     _, output = imports_and_output("example", "four_branch", "--out", "\u03c3")

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from failprob._errors import InputError
+from failprob.ui._cli._start import load_libraries
 from failprob.ui._cli._terminal import command, console, plain, terminate_as_interrupt
 
 _ADDRESS = "127.0.0.1"
@@ -35,6 +36,7 @@ def ui(
     browser: Annotated[bool, typer.Option(help="Open the page in a browser.")] = True,
 ) -> None:
     """Open the MLflow UI on the tracked runs."""
+    load_libraries()
     from failprob.ui._cli._mlflow_server import serve
 
     with terminate_as_interrupt():

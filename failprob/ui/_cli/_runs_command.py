@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 from rich.console import Console
 
+from failprob.ui._cli._start import load_libraries
 from failprob.ui._cli._terminal import Answer, JsonFlag, command, grid, option, plain
 
 _HEADER = ("Date", "Study", "Method", "Result", "95 % interval", "Runs", "Verdict", "Converged")
@@ -27,6 +28,7 @@ def runs(
     as_json: JsonFlag = False,
 ) -> Answer:
     """List the tracked runs, with Pf, its interval and the solver runs."""
+    load_libraries()
     from failprob.study import named_uri, tracked_runs
 
     rows = tracked_runs(study=study, method=method, limit=limit + 1 if limit else None)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from rich.console import Console
 
+from failprob.ui._cli._start import load_libraries
 from failprob.ui._cli._table_options import with_table_format
 from failprob.ui._cli._terminal import (
     Answer,
@@ -62,6 +63,7 @@ def run(
     no_track: NoTrackFlag = False,
 ) -> Answer:
     """Run a study: a failure probability, or sensitivity indices."""
+    load_libraries()
     from failprob.study import load_plan
 
     plan = load_plan(study, _overrides(assignments), seed=seed, jobs=jobs, scheduler=scheduler)
@@ -94,6 +96,7 @@ def _run_with_progress(
 @command
 def check(study: StudyPath, as_json: JsonFlag = False, assignments: Assignments = None) -> Answer:
     """Validate a study, and run its model once at the means."""
+    load_libraries()
     from failprob.inputs import moments_by_name
     from failprob.study import check_plan, field_facts, load_plan
     from failprob.ui._cli._summary import show_checked
@@ -179,6 +182,7 @@ def ask(
     no_track: NoTrackFlag = False,
 ) -> Answer:
     """Write the next points to run by hand, or give the result once no more are needed."""
+    load_libraries()
     from failprob.models import RunsNeeded
     from failprob.study import (
         POINTS_FILE,
@@ -229,6 +233,7 @@ def tell(
     ] = False,
 ) -> Answer:
     """Store the results of runs that were made by hand."""
+    load_libraries()
     from failprob.io import read_table
     from failprob.study import default_folder, load_study, tell_results, with_hand_model
 
