@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cache
 from importlib import metadata
 from typing import Any
 
@@ -102,12 +103,13 @@ def _repeat(origin: Provenance) -> html.Html:
     )
 
 
-def _versions() -> Iterator[str]:
-    yield f"failprob {failprob.__version__}"
-    yield python_name()
+@cache  # Each look-up parses the package's whole description.
+def _versions() -> tuple[str, ...]:
+    found = [f"failprob {failprob.__version__}", python_name()]
     for name in _LIBRARIES:
         with suppress(metadata.PackageNotFoundError):
-            yield f"{name} {metadata.version(name)}"
+            found.append(f"{name} {metadata.version(name)}")
+    return tuple(found)
 
 
 def _quoted(argument: str) -> str:
