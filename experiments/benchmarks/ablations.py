@@ -26,7 +26,7 @@ ABLATIONS = {
     "noise": Ablation(
         "Noise as a random input",
         ("noisy",),
-        {"kriging._conditioned._ROUNDING": math.inf},
+        {"kriging._warped_likelihood._ROUNDING": math.inf},
     ),
     "rounding": Ablation(
         "Recognising rounded margins",
@@ -43,13 +43,18 @@ ABLATIONS = {
         "Learnt directions", ("resonance",), {"kriging._warped_search.MOST_DIRECTIONS": 0}
     ),
     "jump": Ablation("Jumps", ("jump",), {"kriging._warped_search._LEAST_JUMP": math.inf}),
-    "patience": Ablation(
-        "Fewer probes of valleys after safe ones", ("jump",), {f"{_LOOP}.VALLEY_PATIENCE": 1.0}
+    "hidden_modes": Ablation(
+        "Hidden modes", ("places", "modes"), {"kriging._hidden_modes._search.MOST_INPUTS": 0}
     ),
-    "mixing": Ablation(
-        "Mixing of candidate probes", ("island",), {f"{_LOOP}.PROBE_GENERATIONS": 0}
+    "deeper": Ablation("Runs deeper in a hidden mode", ("modes",), {f"{_LOOP}.DEEPEST_STEP": 0.0}),
+    "young": Ablation(
+        "The prior's shape for a mode with few runs",
+        ("island",),
+        {"kriging._hidden_modes._parameters._YOUNG": -math.inf},
     ),
-    "sag": Ablation("Probes where the margin sags", ("island",), {f"{_LOOP}.SAG": math.inf}),
+    "heights": Ablation(
+        "Closer probes where the margin is low", ("island",), {f"{_LOOP}.ISLAND_POWER": 0.0}
+    ),
     "bands": Ablation("Probes for safe bands", ("band",), {f"{_LOOP}.LARGE_PF": math.inf}),
 }
 

@@ -43,6 +43,8 @@ class FittedSurrogate(Stored, BaseEstimator):
     (1,)
     """
 
+    _format = 2  # From 2, a GP may hold hidden modes.
+
     def __init__(self, inputs: Inputs, parts: dict[str, Any]) -> None:
         self.inputs = inputs
         self.parts = parts

@@ -8,6 +8,7 @@ from failprob.kriging._kernels import (
     exponent,
     kernel_sum,
 )
+from failprob.kriging._least import lowest_of
 from failprob.kriging._many_outputs import (
     Emulator,
     output_batches,
@@ -17,4 +18,4 @@ from failprob.kriging._many_outputs import (
 from failprob.kriging._maximum_likelihood import BOUNDS, fit_posterior, standardisation
 from failprob.kriging._posterior import Posterior
 from failprob.kriging._shared_gp import SharedGP
-from failprob.kriging._warped_gp import WarpedGP, rounded
+from failprob.kriging._warped_gp import HiddenMode, WarpedGP, rounded

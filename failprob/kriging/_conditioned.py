@@ -21,8 +21,6 @@ from failprob.kriging._warped_likelihood import JITTER, Hyperparameters, SumKern
 
 # How far leave-one-out errors nearby may shrink or widen the variance.
 _LOCAL_VARIANCE = (0.2, 25.0)
-# A smaller noise than this, beside the smooth part, is the error of the algebra itself.
-_ROUNDING = 1e-6
 
 
 class Conditioned:
@@ -84,7 +82,7 @@ class Conditioned:
         self._errors = np.where(free, errors, 1.0)
         # A local correction needs more runs than the hyperparameters use up.
         self._locality = max(0.0, 1 - (3 * d + 8) / n_free)
-        self._noise = max(self._prior.noise - _ROUNDING, 0.0)
+        self._noise = self._prior.solver_noise
         self.noise = math.sqrt(self._variance * self._noise)
 
     def _factorise(self, matrix: Array, z: Array, sides: Array) -> Array:

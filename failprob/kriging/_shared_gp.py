@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from failprob._typing import Array
+from failprob.kriging._conditioned import Conditioned
 from failprob.kriging._warped_gp import WarpedGP
 from failprob.kriging._warped_likelihood import Views
 
@@ -12,6 +13,8 @@ class SharedGP(WarpedGP):
 
     This is the parallel partial emulator of Gu and Berger (2016), fitted to one of the responses.
     """
+
+    _surface: Conditioned
 
     def __init__(self, coordinates: Callable[[Array], Views]) -> None:
         super().__init__(coordinates, warped=False, structured=False)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from failprob._typing import Array
 from failprob.kriging._blocks import for_blocks
 from failprob.kriging._censored import plateau_sides
 from failprob.kriging._conditioned import Conditioned
+from failprob.kriging._hidden_modes import HiddenModes, LeastOfModes, Mode, ModeSearch
 from failprob.kriging._warped_likelihood import Hyperparameters, Views
 from failprob.kriging._warped_search import Search
 
@@ -22,31 +23,67 @@ def rounded(scaled: Array) -> Array:
     return np.clip(scaled, -1e30, 1e30).astype(np.float32).astype(float)
 
 
+class HiddenMode(NamedTuple):
+    """One of the modes of a `WarpedGP`, with the sign that makes the least of them govern."""
+
+    mode: Mode
+    coordinates: Callable[[Array], Views]
+
+    @property
+    def young(self) -> bool:
+        """Whether it governs too few runs to show its shape."""
+        return self.mode.young
+
+    def mean(self, U: Array) -> Array:
+        return self.mode.mean(self.coordinates(U))
+
+    def predict(self, U: Array) -> tuple[Array, Array]:
+        return self.mode.moments(self.coordinates(U))
+
+    def covariance(self, U: Array) -> Array:
+        return self.mode.covariance(self.coordinates(U))
+
+
 class WarpedGP:
     """Predictions are in warped units, which have the sign of the response.
 
     `coordinates` gives both views of a point, or the same array twice if there is only one.
     `hyperparameters` holds those of `SumKernel`, the warp and any ridge, then the view of the
-    distances. If `structured`, it looks for a ridge, and runs that tie at the largest or the least
-    value are a plateau.
+    distances; or else those of hidden modes. If `structured`, it looks for a ridge or a jump, and
+    runs that tie at the largest or the least value are a plateau. If `kinked`, `fit` also looks for
+    `hidden_modes`.
     """
 
     def __init__(
-        self, coordinates: Callable[[Array], Views], *, warped: bool = True, structured: bool = True
+        self,
+        coordinates: Callable[[Array], Views],
+        *,
+        warped: bool = True,
+        structured: bool = True,
+        kinked: bool = False,
     ) -> None:
         self._coordinates = coordinates
         self._search = Search(warped, structured)
-        self._structured = structured
+        self._mode_search = ModeSearch(self._search) if kinked else None
+        self._structured, self._n_runs = structured, 0
+        self._surface: Conditioned | LeastOfModes
         self._given: dict[str, Any] = {}
         self.hyperparameters: Array | None = None
         self.has_jump = False
+        self.hidden_modes: list[HiddenMode] = []
+
+    @property
+    def has_hidden_modes(self) -> bool:
+        return bool(self.hidden_modes)
 
     def fit(self, U: Array, y: Array, hyperparameters: Array | None = None) -> None:
         """Fit to values that are not all zero. Given `hyperparameters` are held fixed."""
         self._given = {"U": U, "y": y, "sides": None}
+        seek = self._mode_search is not None and hyperparameters is None
+        misses = self._misses(U[self._n_runs :], y[self._n_runs :]) if seek else None
         y = self._scaled(y)
         sides = plateau_sides(y) if self._structured else np.zeros(len(y))
-        self._condition(U, y, sides, hyperparameters)
+        self._condition(U, y, sides, hyperparameters, None if sides.any() else misses)
         z = self._surface.warp.apply(y) / self._surface.spread
         self._floor = min(z[sides < 0].max(initial=-math.inf), -_UNDER_ZERO)
         self._ceiling = z[sides > 0].min(initial=math.inf)
@@ -80,14 +117,35 @@ class WarpedGP:
         self._unit = float(np.quantile(np.abs(y[y != 0]), 0.75, method="lower"))
         return rounded(y / self._unit)
 
-    def _condition(self, U: Array, y: Array, sides: Array, hyperparameters: Array | None) -> None:
+    def _misses(self, U: Array, y: Array) -> Array:
+        """Return how many std each new run is above what the fit so far predicts."""
+        if not self._n_runs or not len(y):
+            return np.empty(0)
+        mean, std = self.predict(U)
+        return (self.to_warped(y) - mean) / np.maximum(std, 1e-12)
+
+    def _condition(
+        self, U: Array, y: Array, sides: Array, packed: Array | None, misses: Array | None = None
+    ) -> None:
+        """Hidden modes are sought if there are `misses`."""
         views, self._n_runs = self._coordinates(U), len(y)
-        if hyperparameters is None:
-            chosen = self._search.best(views, y, sides == 0)
+        search, d = self._search, views[0].shape[1]
+        chosen: Hyperparameters | HiddenModes
+        if packed is None:
+            chosen = search.best(views, y, sides == 0)
+            if self._mode_search and misses is not None:
+                chosen = self._mode_search.best(views, y, misses) or chosen
+        elif HiddenModes.are_in(packed):
+            chosen = HiddenModes.unpack(packed, d)
         else:
-            chosen = self._search.last = Hyperparameters.unpack(hyperparameters, views[0].shape[1])
-        self.hyperparameters, self.has_jump = chosen.pack(), chosen.jump is not None
-        self._surface = Conditioned(views, y, sides, chosen, y)
+            chosen = search.last = Hyperparameters.unpack(packed, d)
+        self.hyperparameters, self.has_jump, self.hidden_modes = chosen.pack(), False, []
+        if isinstance(chosen, HiddenModes):
+            self._surface = LeastOfModes(views, y, chosen)
+            self.hidden_modes = [HiddenMode(own, self._coordinates) for own in self._surface.modes]
+        else:
+            self._surface = Conditioned(views, y, sides, chosen, y)
+            self.has_jump = chosen.jump is not None
 
     def _in_blocks(self, U: Array, work: Callable[[slice], None]) -> None:
         # Many arrays of this width are alive at once, so blocks are smaller than for one kernel.

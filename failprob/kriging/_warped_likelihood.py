@@ -7,6 +7,7 @@ runs. The parameters are d log length scales, then the rows of `_SHAPE`.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,6 +40,8 @@ _LEVEL_SPREAD, _LENGTH_SPREAD = 0.7, 0.6
 # The prior variance of the constant term, beside 1 for the smooth part.
 _CONSTANT = 10.0
 JITTER = 1e-10
+# A smaller noise than this, beside the smooth part, is the error of the algebra itself.
+_ROUNDING = 1e-6
 
 # The same points in two coordinate systems. A model may be nearly linear in either.
 Views = tuple[Array, Array]
@@ -103,6 +106,14 @@ class SumKernel:
         self._lengths = np.exp(parameters[: -len(_SHAPE)])
         weights = np.exp(parameters[-len(_SHAPE) : -2])
         self.rough, self._roots, self.noise = weights[0], np.sqrt(weights[1:4]), weights[4]
+        self.constant, self.solver_noise = _CONSTANT, max(self.noise - _ROUNDING, 0.0)
+
+    def slope_variance(self) -> tuple[float, Array]:
+        """Return the expected squared slope, and the gradient of its log, as `Gram` orders it."""
+        by_length = self._lengths**-2
+        by_weight = np.array([3 * self.rough, *self._roots[:2] ** 2, 0.0, 0.0])
+        lengths, weights = by_length.sum(), 1 + by_weight.sum()
+        return lengths * weights, np.append(-2 * by_length / lengths, by_weight / weights)
 
     def describe(self, views: Views) -> tuple[Array, Array]:
         """Return scaled points, and features whose inner products are the polynomial parts.
@@ -114,7 +125,7 @@ class SumKernel:
             self._roots[0] * normal,
             self._roots[1] * physical,
             0.5 * self._roots[2] * (normal**2 - self._lengths**-2),
-            np.full((len(normal), 1), math.sqrt(_CONSTANT)),
+            np.full((len(normal), 1), math.sqrt(self.constant)),
         ]
         return scaled[self._view], np.hstack(features)
 
@@ -135,6 +146,30 @@ class SumKernel:
         return matrix
 
 
+class Gram:
+    """The prior covariance `matrix` of some runs, with their noise."""
+
+    def __init__(self, kernel: SumKernel, views: Views) -> None:
+        self._points, self._features = points, features = kernel.describe(views)
+        exponents, self._noise = exponent(points, lift_centres(points)), kernel.noise
+        exponents.flat[:: len(points) + 1] = 0.0
+        self._smooth, self._rough, self._decay = kernel.parts(exponents)
+        self.matrix = self._smooth + self._rough + features @ features.T
+        self.matrix.flat[:: len(points) + 1] += kernel.noise
+
+    def gradient(self, by_matrix: Array) -> Array:
+        """Return half the derivative of sum(by_matrix * matrix) by the lengths and the weights."""
+        features, d = self._features, self._points.shape[1]
+        by_feature = np.einsum("ik,ik->k", features, by_matrix @ features)[:-1].reshape(3, d)
+        gradient = np.empty(d + 5)
+        gradient[:d] = length_gradient(self._points, by_matrix * (self._smooth + 3.0 * self._decay))
+        gradient[:d] -= 2.0 * (by_feature[0] + by_feature[1] + 2.0 * by_feature[2])
+        gradient[d] = np.vdot(by_matrix, self._rough)
+        gradient[d + 1 : d + 4] = by_feature.sum(axis=1)
+        gradient[d + 4] = self._noise * by_matrix.trace()
+        return 0.5 * gradient
+
+
 @dataclass(frozen=True)
 class MarginalLikelihood:
     """The negative log posterior of the parameters, with the process variance profiled out."""
@@ -149,13 +184,8 @@ class MarginalLikelihood:
         n, d = self.views[0].shape
         at = self.start.moved_to(parameters)
         parameters, part = at.own, at.part
-        covariance, seen = SumKernel(parameters, at.view), self.views[at.view]
-        points, features = covariance.describe(self.views)
-        exponents = exponent(points, lift_centres(points))
-        exponents.flat[:: n + 1] = 0.0
-        smooth, rough, decay = covariance.parts(exponents)
-        matrix = smooth + rough + features @ features.T
-        matrix.flat[:: n + 1] += covariance.noise
+        gram, seen = Gram(SumKernel(parameters, at.view), self.views), self.views[at.view]
+        matrix = gram.matrix
         if part:
             along = part.parts(seen, seen)
             matrix += along[0]
@@ -168,13 +198,8 @@ class MarginalLikelihood:
         variance = whitened @ whitened / n
         alpha = whitened @ root
         by_matrix = root.T @ root - np.outer(alpha, alpha / variance)
-        by_feature = np.einsum("ik,ik->k", features, by_matrix @ features)[:-1].reshape(3, d)
-        value, gradient = _prior(parameters, d)
-        gradient[:d] += 0.5 * length_gradient(points, by_matrix * (smooth + 3.0 * decay))
-        gradient[:d] -= by_feature[0] + by_feature[1] + 2.0 * by_feature[2]
-        gradient[d] += 0.5 * np.vdot(by_matrix, rough)
-        gradient[d + 1 : d + 4] += 0.5 * by_feature.sum(axis=1)
-        gradient[d + 4] += 0.5 * covariance.noise * by_matrix.trace()
+        value, gradient = own_prior(parameters, d)
+        gradient[:-2] += gram.gradient(by_matrix)
         gradient[-2:] += z_by @ alpha / variance - jacobian_by
         value += 0.5 * n * math.log(variance) - np.log(root.diagonal()).sum() - log_jacobian
         if part:
@@ -186,23 +211,38 @@ class MarginalLikelihood:
     def descend(self, steps: int, *, warped: bool) -> tuple[float, Hyperparameters]:
         """Return the value and the parameters after about so many evaluations."""
         start = self.start.free
-        box = np.vstack([np.tile(_LENGTHS, (self.views[0].shape[1], 1)), _SHAPE[:, 2:]])
-        if not warped:
-            box[-2:] = _NO_WARP
+        box = own_box(self.views[0].shape[1], warped=warped)
         if extra := len(start) - len(box):
             box = np.vstack([box, BOX_OF_WEIGHT, np.tile(BOX_OF_DIRECTIONS, (extra - 1, 1))])
-        found = minimize(
-            self,
-            np.clip(start, box[:, 0], box[:, 1]),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=box,
-            options={"ftol": 1e-4, "gtol": 0.01, "maxfun": steps, "maxls": 6},
-        )
-        return found.fun * math.sqrt(len(self.y)), self.start.moved_to(found.x)
+        value, found = descend(self, start, box, steps)
+        return value * math.sqrt(len(self.y)), self.start.moved_to(found)
 
 
-def _prior(parameters: Array, d: int) -> tuple[float, Array]:
+def descend(
+    function: Callable[[Array], tuple[float, Array]], start: Array, box: Array, steps: int
+) -> tuple[float, Array]:
+    """Return the least value that about so many evaluations find in the box, and its place."""
+    found = minimize(
+        function,
+        np.clip(start, box[:, 0], box[:, 1]),
+        jac=True,
+        method="L-BFGS-B",
+        bounds=box,
+        options={"ftol": 1e-4, "gtol": 0.01, "maxfun": steps, "maxls": 6},
+    )
+    return found.fun, found.x
+
+
+def own_box(d: int, *, warped: bool) -> Array:
+    """Return the bounds of the parameters of `SumKernel` and the warp."""
+    box = np.vstack([np.tile(_LENGTHS, (d, 1)), _SHAPE[:, 2:]])
+    if not warped:
+        box[-2:] = _NO_WARP
+    return box
+
+
+def own_prior(parameters: Array, d: int) -> tuple[float, Array]:
+    """Return the negative log prior of the same parameters, and its gradient."""
     offsets = parameters - prior_mean(d)
     level = offsets[:d].mean() / _LEVEL_SPREAD
     # Length scales lean towards each other, with Student tails that let an idle input go.

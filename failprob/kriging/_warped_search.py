@@ -49,6 +49,7 @@ class Search:
     def __init__(self, warped: bool, structured: bool) -> None:
         self._may_warp, self._structured = warped, structured
         self._restarted_at = self._restarts = 0
+        self.restarted = False  # whether the latest `best` has started afresh
         self.last: Hyperparameters | None = None
         self._spare: list[Hyperparameters] = []  # the best ridge, while it is not the best fit
 
@@ -58,13 +59,27 @@ class Search:
         self._views = first, first if views[0] is views[1] else views[1][free]
         self._span, self._y = y, y[free]
         fits = [] if self.last is None else [self._continued(self.last)]
-        if not fits or len(self._y) >= _RESTART * self._restarted_at:
+        self.restarted = not fits or len(self._y) >= _RESTART * self._restarted_at
+        if self.restarted:
             plain = self._afresh()
             fits = [*map(self._charged, fits), plain]
             if self._structured:
                 fits += self._with_more_parts(plain, _best(fits))
-        self.last = _best(fits).found
+        self._fit = _best(fits)
+        self.last = self._fit.found
         return self.last
+
+    def cost(self) -> float:
+        """Return the negative log posterior of the latest `best`."""
+        return (self._fit if self.restarted else self._charged(self._fit)).cost
+
+    def slopes(self, found: Hyperparameters | None = None) -> Array:
+        """Return the slopes at the runs, of the latest `best` or of another fit."""
+        n, d = self._views[0].shape
+        steps = 1e-3 * np.vstack([np.zeros(d), np.eye(d)])
+        first, second = ((points[:, None] + steps).reshape(-1, d) for points in self._views)
+        values = self._surface(found or self._fit.found).mean((first, second)).reshape(n, d + 1)
+        return values[:, 1:] - values[:, :1]
 
     def _continued(self, last: Hyperparameters) -> _Fit:
         if last.jump is None:
@@ -120,11 +135,7 @@ class Search:
 
     def _bending(self, found: Hyperparameters) -> Array:
         """Return the directions, not yet in a ridge, along which the slope changes most."""
-        n, d = self._views[0].shape
-        steps = 1e-3 * np.vstack([np.zeros(d), np.eye(d)])
-        first, second = ((points[:, None] + steps).reshape(-1, d) for points in self._views)
-        values = self._surface(found).mean((first, second)).reshape(n, d + 1)
-        slopes, known = values[:, 1:] - values[:, :1], _directions(found)
+        slopes, known = self.slopes(found), _directions(found)
         slopes -= slopes.mean(axis=0)
         slopes -= slopes @ np.linalg.pinv(known) @ known
         return np.linalg.svd(slopes, full_matrices=False)[2][: 1 if len(known) else 2]

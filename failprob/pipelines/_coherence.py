@@ -22,7 +22,7 @@ _BETWEEN_MODES = 0.3
 # error never cancels, and the rest counts by this factor.
 LEAST, _UNDERRATED = 0.25, 1.5
 # The errors of Pf in those units: 1 at so many runs, and falling as their root, within these ends.
-_USUAL_RUNS, CALIBRATION = 50, (0.65, 1.2)
+_USUAL_RUNS, CALIBRATION = 50, (0.65, 1.4)
 
 
 def coherence(

@@ -33,7 +33,7 @@ _LOST, _WELL_FITTED, _MOST_REFITS = 5, 0.04, 3
 LARGEST_CORRECTION = 0.12
 # The share of the probability that noise decides, which is accepted as error. It takes about 50
 # runs at the limit state to get there.
-_LET_GO = 0.07
+_LET_GO = 0.05
 
 CutSets = tuple[tuple[int, ...], ...]
 
@@ -170,6 +170,10 @@ class SystemPosterior:
     inflation: Array
     sets: CutSets
     calibration: float = 1.0  # of the coherence
+
+    @property
+    def has_hidden_modes(self) -> bool:
+        return any(getattr(mode, "has_hidden_modes", False) for mode in self.modes)
 
     def only(self, sets: CutSets) -> tuple["SystemPosterior", list[int]]:
         """Return the posterior of the modes in these cut sets, and those modes' numbers."""

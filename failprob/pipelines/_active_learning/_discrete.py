@@ -61,7 +61,7 @@ class LevelProbes:
         if level.value is not None:
             U[:, level.column] = 0.0
         U /= np.linalg.norm(U, axis=1, keepdims=True).clip(1e-300)
-        radii = np.repeat(np.linspace(0, reach + tuning.VALLEY_REACH, 8), len(U))
+        radii = np.repeat(np.linspace(0, reach + tuning.LEVEL_REACH, 8), len(U))
         U = level.place(keep_signs(radii[:, None] * np.tile(U, (8, 1)), inputs))
         U = inputs.levels.snap(U)
         runnable = goal.reachable(U)

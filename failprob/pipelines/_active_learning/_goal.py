@@ -6,6 +6,7 @@ import numpy as np
 
 from failprob._typing import Array, Mask
 from failprob.pipelines._active_learning._bounds import Bounds
+from failprob.pipelines._active_learning._initial_design import keep_signs
 from failprob.pipelines._active_learning._runs import Runs, TrainingRuns
 from failprob.pipelines._crash_region import CrashRegion
 from failprob.pipelines._posterior import PosteriorSample, SystemPosterior
@@ -61,6 +62,11 @@ class LimitStateGoal(Goal):
         """Return which points are inside the bounds and outside the crash region."""
         inside = self.bounds.contains(U)
         return inside & self.crash_region.outside(U) if self.crash_region else inside
+
+    def runnable(self, U: Array) -> Array:
+        """Return points near these that a solver is likely to take. Some may be left out."""
+        U = self.bounds.clip(keep_signs(U, self.bounds.inputs))
+        return U[self.reachable(U)]
 
     def stakes(self) -> Array:
         """Return the misclassified probability of each point of the sample that can be run."""

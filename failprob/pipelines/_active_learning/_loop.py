@@ -115,6 +115,9 @@ class Loop(Generic[G]):
         U, rng = runs.U[-len(X) :], self.rng("sample")
         probed = is_near(U, self._probes)
         self._n_probed += int(probed.sum())
+        if 2 * len(X) > len(runs):
+            # Like probes, runs that come in bulk were not spent on the limit state.
+            self._n_probed = max(self._n_probed, len(runs) - len(parts.initial_design))
         surprised = parts.surrogates.refit(goal, U, Y, probed, rng)
         if len(self._design_left()):
             return

@@ -9,7 +9,7 @@ from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._goal import LimitStateGoal
 from failprob.pipelines._active_learning._initial_design import keep_signs
 from failprob.pipelines._active_learning._runs import is_near
-from failprob.pipelines._active_learning._valleys import lengths
+from failprob.pipelines._active_learning._vectors import lengths
 
 LearningFunction = Callable[[LimitStateGoal, int, np.random.Generator], Array]
 

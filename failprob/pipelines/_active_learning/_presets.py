@@ -55,9 +55,10 @@ class Choices:
     learning_function: Any
     tolerance: float | None
     axes: tuple[int, ...] = ()  # those along which a surrogate can be wrong, if not all
+    kinked: bool = True  # whether the default surrogate looks for hidden modes
 
     def default_surrogate(self) -> Callable[[], WarpedGP]:
-        return partial(WarpedGP, Coordinates(self.bounds.inputs))
+        return partial(WarpedGP, Coordinates(self.bounds.inputs), kinked=self.kinked)
 
     def pointwise(self, default: str) -> Pointwise | None:
         """Return the learning function of the mean and std, or None for variance reduction."""

@@ -17,6 +17,8 @@ class Record(Stored, part="egra"):
     were, also where a later release or another machine would have fitted them a little otherwise.
     """
 
+    _format = 2  # From 2, `last_fit` may hold hidden modes.
+
     options: dict[str, Any]
     rounds: list[tuple[Array, Array]] = field(default_factory=list)
     history: list[Any] = field(default_factory=list)

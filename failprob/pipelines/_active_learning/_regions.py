@@ -4,15 +4,14 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from failprob._typing import Array, Mask
 from failprob.inputs import Inputs
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._goal import LimitStateGoal
-from failprob.pipelines._active_learning._initial_design import keep_signs, sparse_directions
-from failprob.pipelines._active_learning._valleys import lengths, within
+from failprob.pipelines._active_learning._initial_design import sparse_directions
+from failprob.pipelines._active_learning._vectors import within
 from failprob.sampling import resample
 
 
@@ -23,7 +22,7 @@ class Regions:
     """
 
     def __init__(self, inputs: Inputs, rng: np.random.Generator, axes: Sequence[int]) -> None:
-        self._inputs, self._basis = inputs, np.eye(len(inputs))[list(axes) or slice(None)]
+        self._basis = np.eye(len(inputs))[list(axes) or slice(None)]
         d, n = len(self._basis), tuning.N_REGIONS
         self._normals = sparse_directions(d, rng)
         smallest, largest = tuning.REGION_SIZES
@@ -37,28 +36,21 @@ class Regions:
         widths = rng.uniform(*tuning.BAND_SIZES, n)
         self._bands = rng.uniform(0, 1 - widths) + np.array([np.zeros(n), widths])  # as quantiles
 
-    def failure_probes(
-        self, goal: LimitStateGoal, reach: float, effort: int, rng: np.random.Generator
-    ) -> Array:
+    def failure_probes(self, goal: LimitStateGoal, reach: float, effort: int) -> Array:
         """Return probes within `reach`. `effort` counts the runs that the limit state has taken."""
         faces = face_distance(self._sizes * goal.region_size())
         islands = self._bearings * np.maximum(faces + self._depths, 0.0)[:, None]
         centres = np.zeros_like(self._normals)
         np.put_along_axis(centres, self._planes, islands, axis=1)
         detail = np.clip(tuning.FINE_DETAIL_RUNS / max(effort, 1), tuning.SMALLEST_ISLANDS, 1.0)
+        if goal.posterior.has_hidden_modes:
+            detail = tuning.SMALLEST_ISLANDS
         runs = goal.runs.U @ self._basis.T @ self._basis
         centres = centres @ self._basis
-        # A GP may pass a dip at one run as a dent, so the runs nearby count as well.
-        nearby = (cdist(centres, runs) < tuning.SAG_REACH) * _sag(goal, runs)
-        sagging = np.clip(np.maximum(_sag(goal, centres), nearby.max(axis=1)) / tuning.SAG, 0, 1)
-        radii = self._radii * np.minimum(detail, 1 - (1 - tuning.SMALLEST_ISLANDS) * sagging)
+        radii = self._radii * detail * _heights(goal, centres) ** tuning.ISLAND_POWER
 
         def safe(U: Array) -> Mask:
             return goal.posterior.score(U)[0] > 0
-
-        def runnable(U: Array) -> Array:
-            U = goal.bounds.clip(keep_signs(U, self._inputs))
-            return U[goal.reachable(U) & safe(U)]
 
         def shown_by(U: Array) -> Mask:
             U = U @ self._basis.T
@@ -69,24 +61,11 @@ class Regions:
         # A run that fails rules nothing out: a known mode could be hiding another.
         possible &= ~shown_by(runs[safe(runs)]).any(axis=0)
         # Fine detail is often a kink between modes, and a model with two may well have a third.
-        worth = np.append(np.full(len(faces), 1 / detail), 1 + tuning.SAG_WORTH * sagging * detail)[
-            possible
-        ]
-        candidates = runnable(self._candidates * reach)
+        worth = np.repeat([1 / detail, 1.0], len(faces))[possible]
+        candidates = goal.runnable(self._candidates * reach)
+        candidates = candidates[safe(candidates)]
         gains = shown_by(candidates)[:, possible] * worth
-        for _ in range(tuning.PROBE_GENERATIONS if gains.size else 0):
-            best = candidates[np.argsort(-gains.sum(axis=1))[: tuning.PROBE_PARENTS]]
-            new = runnable(self._mixed(best, reach, rng))
-            candidates = np.vstack([candidates, new])
-            gains = np.vstack([gains, shown_by(new)[:, possible] * worth])
         return candidates[_greedy(gains, _least_share(goal) * len(possible))]
-
-    def _mixed(self, parents: Array, reach: float, rng: np.random.Generator) -> Array:
-        """Return candidates that take each input from one of two parents, and move it a little."""
-        first, second = parents[rng.integers(len(parents), size=(2, tuning.PROBE_CHILDREN))]
-        new = np.where(rng.random(first.shape) < 0.5, first, second)
-        new += 0.4 * rng.standard_normal((len(new), len(self._basis))) @ self._basis
-        return np.clip(within(new, reach * lengths(self._candidates).max()), -reach, reach)
 
     def band_probes(self, goal: LimitStateGoal) -> Array:
         """Return probes inside a large failure region, which rule out safe bands across it."""
@@ -143,13 +122,7 @@ def _failures(goal: LimitStateGoal, n: int) -> Array:
     return failures.U[resample(failures.weights, n, np.random.default_rng(0))]
 
 
-def _sag(goal: LimitStateGoal, U: Array) -> Array:
-    """Return how far the margin is below a cone from the origin to the limit state, as a share."""
-    margin = goal.posterior.margin
-    top = margin(np.zeros((1, U.shape[1])))[0]
-    if top <= 0 or not goal.sample.failures.weights.sum() > 0:
-        return np.zeros(len(U))
-    centres = _failures(goal, 40)
-    cone = (1 - U @ (centres / lengths(centres) ** 2).T).min(axis=1)
-    # Behind the origin, a margin may level off for good reasons.
-    return np.minimum(cone, 1.0 + (cone - 1) / 2) - margin(U) / top
+def _heights(goal: LimitStateGoal, U: Array) -> Array:
+    """Return the margin at these points, as a share of that at the origin."""
+    top, *heights = goal.posterior.margin(np.vstack([np.zeros(U.shape[1]), U]))
+    return np.clip(np.divide(heights, top), *tuning.ISLAND_HEIGHTS) if top > 0 else np.ones(len(U))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from failprob._typing import Array
+from failprob.kriging import WarpedGP
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._failure_goal import FailureGoal
 from failprob.pipelines._active_learning._rounding import rounding
@@ -66,13 +67,18 @@ def obstacle_note(surrogates: list[Any], n_runs: int, n_inputs: int) -> list[str
             "units takes over. It takes fewer runs if the model returns each smooth quantity (the "
             "gap, the stress on each side, each mode's margin) and the criterion combines them."
         ]
-    single = all(hasattr(surrogate, "has_jump") for surrogate in surrogates)
-    single &= not any(getattr(surrogate, "has_places", False) for surrogate in surrogates)
-    if single and n_runs >= tuning.SMOOTH_RUNS_AN_INPUT * (n_inputs + 2):
-        return [
-            "A smooth margin seldom needs so many runs, so this one probably has kinks. If it is "
-            "the largest of several stresses, or the least of several margins, let the model "
-            "return all of them, and take `max` or `min` in the criterion (from Python, return "
-            'them as columns, with system="series").'
-        ]
+    advice = (
+        "If it is the largest of several stresses, or the least of several margins, let the model "
+        "return all of them, and take `max` or `min` in the criterion (from Python, return them as "
+        'columns, with system="series").'
+    )
+    if any(getattr(surrogate, "has_hidden_modes", False) for surrogate in surrogates):
+        return [f"The margin has kinks, where one smooth part takes over from another. {advice}"]
+    if all(map(_is_one_gp, surrogates)) and n_runs >= tuning.SMOOTH_RUNS_AN_INPUT * (n_inputs + 2):
+        return [f"A smooth margin seldom needs so many runs, so this may have kinks. {advice}"]
     return []
+
+
+def _is_one_gp(surrogate: Any) -> bool:
+    """With a field, or with a user's regressor, many runs may have other reasons."""
+    return isinstance(surrogate, WarpedGP) or not getattr(surrogate, "has_places", True)

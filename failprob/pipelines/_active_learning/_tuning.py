@@ -49,6 +49,8 @@ TESTS_A_BATCH = 8
 CANDIDATES = 200
 # Runs move off a plateau once this share of the last few have landed on it, and by up to this far.
 PLATEAU_SHARE, PLATEAU_MEMORY, PLATEAU_STEP = 0.15, 6, 4.0
+# Candidates are also moved this far at most into a hidden mode, and by 1 on average.
+DEEPEST_STEP = 3.0
 # Evaluations of DIRECT for each input.
 DIRECT_EVALUATIONS = 400
 
@@ -66,32 +68,21 @@ REGION_SIZES = (0.15, 3.0)
 ISLAND_DEPTH = (-1.0, 0.5)
 # A run within this distance of the centre shows the island.
 ISLAND_RADIUS = (1.1, 2.0)
-# A limit state that took more runs than this has fine detail, so islands shrink, to this share.
+# A limit state that took more runs than this has fine detail, so islands shrink: to this share at
+# most, and at once if it has hidden modes.
 FINE_DETAIL_RUNS, SMALLEST_ISLANDS = 12, 0.55
-# They also shrink that far where the margin sags by this share of its value at the origin, below
-# the planes through the known failures: something bends it towards failure there.
-SAG = 0.25
-# A run that sags so does this for islands this near, and each counts for this much more.
-SAG_REACH, SAG_WORTH = 2.5, 1.0
+# A dip shows from farther away where the margin around it is high. So the radius goes with this
+# power of that margin, as a share of the margin at the origin that is kept within these ends.
+ISLAND_POWER, ISLAND_HEIGHTS = 0.3, (0.2, 2.0)
 # From this Pf, a safe band inside the failure region could be a large part of it: these shares.
 LARGE_PF, BAND_SIZES = 0.05, (0.08, 0.3)
 # A probe must rule out this share of the regions divided by the runs so far, and at least the
 # second share: the longer an analysis, the less one more run adds to its cost.
 PROBE_WORTH, LEAST_PROBE_WORTH = 0.4, 0.012
-# In so many rounds, the best few candidates are mixed into more, which finds better probes.
-PROBE_GENERATIONS, PROBE_PARENTS, PROBE_CHILDREN = 3, 8, 60
-# Probes, and the search for valleys, reach this far beyond the smallest region's face.
-PROBE_REACH, VALLEY_REACH = 0.8, 0.3
-# A valley is a near miss if its floor is down to this share of the margin at the origin.
-NEAR_MISS = 0.7
-# That share falls by this factor with each valley that turns out safe: beside a jump, many are.
-VALLEY_PATIENCE = 0.85
-# Descents start above this share: runs on the known limit state would only slide back into it.
-VALLEY_START = 0.03
-# It is also probed this much nearer to the origin, where the same failure would matter far more.
-INWARD = 0.9
-# A valley with a run this near has been probed.
-VALLEY_VISITED = 0.5
+# Probes reach this far beyond the smallest region's face.
+PROBE_REACH = 0.8
+# A failure that a young hidden mode governs gets probes this far around it.
+AROUND_FAILURE = 1.5
 # Until a run has failed, a point that fails by this many std is run to confirm it.
 SURE_FAILURE = 3.0
 
@@ -105,6 +96,8 @@ SAME_LEVELS = 1e-9
 LEAST_LEVEL = 0.015
 # ...unless one of its runs has a margin under this share of the first design's usual one.
 TESTED_LEVEL = 0.05
+# The probe lies at most this far beyond the face of the smallest region that would matter.
+LEVEL_REACH = 0.3
 # It gets another, farther out, if the estimate of Pf has since fallen by this factor.
 SMALLER_PF = 5.0
 # The least std at a point that was not run, in units of the margins' spread. It is far above the

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from failprob._typing import Array
-from failprob.kriging import SharedGP, WarpedGP
+from failprob.kriging import SharedGP, WarpedGP, lowest_of
 from failprob.pipelines._active_learning._surrogates import StdTest
 from failprob.pipelines._fields import _tuning as tuning
 from failprob.pipelines._fields._runs import Field, Indices
@@ -40,15 +40,6 @@ class Moments(NamedTuple):
     noise: Array
 
 
-def lowest_of(mean: Array, std: Array) -> tuple[Array, Array, Indices]:
-    """Return the least mean of each row, a std that gives it the least score, and whose that is."""
-    scores = mean / std
-    rows, decides = np.arange(len(mean)), np.argmin(scores, axis=1)
-    least, own = mean.min(axis=1), mean[rows, decides]
-    stretch = np.divide(least, own, out=np.ones(len(mean)), where=least * own > 0)
-    return least, std[rows, decides] * stretch, decides
-
-
 class Group:
     """One GP of the least value. That is smooth where a peak moves, though no single place is."""
 
@@ -60,10 +51,10 @@ class Group:
     def fit(self, data: Data, *, search: bool = True) -> None:
         """Set `values` and `left_out`: the least value in each run, and as others predict it.
 
-        Without `search`, the hyperparameters stay as they are. Those of a jump cannot, since they
-        hold the side of each run.
+        Without `search`, the hyperparameters stay as they are. Those of a jump or of hidden modes
+        cannot, since they say something of each run.
         """
-        search |= self.gp.has_jump
+        search |= self.gp.has_jump or self.gp.has_hidden_modes
         least, self.governing = data.field.lowest(self.places)
         self.values = data.targets(least)
         self.gp.fit(data.U, self.values, None if search else self.gp.hyperparameters)

@@ -75,7 +75,7 @@ class TermPosterior:
         if found is not None and due:
             self._regroup(found, data, inherit=same)
         elif not same:
-            self.groups = [Group(np.zeros(1, dtype=np.intp), WarpedGP(self._views))]
+            self.groups = [Group(np.zeros(1, dtype=np.intp), WarpedGP(self._views, kinked=True))]
             self.groups[0].fit(data)
         else:
             if found is not None:
@@ -162,6 +162,10 @@ class TermPosterior:
     @property
     def has_jump(self) -> bool:
         return any(group.gp.has_jump for group in self.groups)
+
+    @property
+    def has_hidden_modes(self) -> bool:
+        return any(group.gp.has_hidden_modes for group in self.groups)
 
     @property
     def has_places(self) -> bool:

@@ -119,6 +119,7 @@ def make_plan(
         surrogate=None,
         learning_function=None,
         tolerance=tolerance,
+        kinked=False,  # A slice shows only the surface of a GP, and not its hidden modes.
     )
     # The first design and the probes are made in u.
     in_u = Bounds.parse(None, space.settings[0].inputs, 8)
