@@ -52,6 +52,9 @@ ABLATIONS = {
         ("island",),
         {"kriging._hidden_modes._parameters._YOUNG": -math.inf},
     ),
+    "around": Ablation(
+        "Probes around the failure of a new mode", ("modes",), {f"{_LOOP}.AROUND_FAILURE": 0.0}
+    ),
     "heights": Ablation(
         "Closer probes where the margin is low", ("island",), {f"{_LOOP}.ISLAND_POWER": 0.0}
     ),

@@ -77,4 +77,4 @@ def problems(groups=SETS):
 
 def peer_subset():
     """Return one tuning problem with five inputs of each kind but the last."""
-    return [p for p in problems(["tuning"]) if p.n_inputs == 5 and p.seed >= 100]
+    return [p for p in problems(["tuning"]) if p.n_inputs == 5 and 100 <= p.seed < 200]

@@ -16,8 +16,8 @@ from scipy.cluster.vq import kmeans2
 from scipy.optimize import brentq
 from scipy.special import gamma, log_ndtr, logsumexp, ndtr
 
-TUNING_SEEDS, REPORTED_SEEDS = (*range(8), *range(100, 108)), range(200, 208)
-GUARD_SEEDS = {"island": range(200, 240), "band": range(200, 212)}
+TUNING_SEEDS, REPORTED_SEEDS = (*range(8), *range(100, 108), *range(200, 208)), range(300, 316)
+GUARD_SEEDS = {"island": range(300, 340), "band": range(300, 312)}
 REFERENCES = Path(__file__).resolve().parent / "problems" / "generated.csv"
 _PILOT = 60_000
 

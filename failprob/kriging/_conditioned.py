@@ -27,6 +27,7 @@ class Conditioned:
     """A smooth surface through the warped runs, in units of their `spread`.
 
     Where `sides` is 1 or -1, the surface is only known to be above or below the run's value.
+    `clash` is the most std by which the other runs would put it on the wrong side of one.
     `occam` is the log of the factor by which the runs have narrowed down a ridge's directions or a
     jump's boundary. `side_odds` are the log odds that each run is on its side of that boundary.
     """
@@ -91,6 +92,7 @@ class Conditioned:
         factor = factorise(matrix[np.ix_(free, free)], JITTER)[0]
         whitened = solve_lower(factor, z[free])
         self._variance = whitened @ whitened / max(free.sum() - 3, 1)
+        self.clash = 0.0
         if free.all():
             return factor
         # The few runs off a plateau fit the hyperparameters too well, and no others test them.
@@ -98,6 +100,8 @@ class Conditioned:
         cross = solve_lower(factor, matrix[np.ix_(free, ~free)])
         left = matrix[np.ix_(~free, ~free)] - cross.T @ cross
         left.flat[:: len(left) + 1] = np.maximum(left.diagonal(), 0.0) + JITTER
+        short = sides[~free] * (z[~free] - whitened @ cross)
+        self.clash = float(np.max(short / np.sqrt(self._variance * left.diagonal() + 1e-300)))
         z[~free], unsure, _ = stand_ins(
             whitened @ cross, self._variance * left, z[~free], sides[~free]
         )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -10,12 +10,17 @@ from failprob._typing import Array
 from failprob.kriging._blocks import for_blocks
 from failprob.kriging._censored import plateau_sides
 from failprob.kriging._conditioned import Conditioned
-from failprob.kriging._hidden_modes import HiddenModes, LeastOfModes, Mode, ModeSearch
+from failprob.kriging._hidden_modes import HiddenMode, HiddenModes, LeastOfModes, ModeSearch
 from failprob.kriging._warped_likelihood import Hyperparameters, Views
 from failprob.kriging._warped_search import Search
 
 # A plateau at zero is failure, so it is predicted this far below.
 _UNDER_ZERO = 1e-3
+# A surface that misses a plateau by so many std does not run into it: there is a cliff between
+# them, as where a model returns -999 for a collapse.
+_CLIFF = 10.0
+# Added to the last stored hyperparameter where tied runs are values, and not a plateau.
+_NO_PLATEAU = 8
 
 
 def rounded(scaled: Array) -> Array:
@@ -23,25 +28,8 @@ def rounded(scaled: Array) -> Array:
     return np.clip(scaled, -1e30, 1e30).astype(np.float32).astype(float)
 
 
-class HiddenMode(NamedTuple):
-    """One of the modes of a `WarpedGP`, with the sign that makes the least of them govern."""
-
-    mode: Mode
-    coordinates: Callable[[Array], Views]
-
-    @property
-    def young(self) -> bool:
-        """Whether it governs too few runs to show its shape."""
-        return self.mode.young
-
-    def mean(self, U: Array) -> Array:
-        return self.mode.mean(self.coordinates(U))
-
-    def predict(self, U: Array) -> tuple[Array, Array]:
-        return self.mode.moments(self.coordinates(U))
-
-    def covariance(self, U: Array) -> Array:
-        return self.mode.covariance(self.coordinates(U))
+def _marked(packed: Array | None, mark: int) -> Array | None:
+    return None if packed is None else np.append(packed[:-1], packed[-1] + mark)
 
 
 class WarpedGP:
@@ -63,7 +51,7 @@ class WarpedGP:
         kinked: bool = False,
     ) -> None:
         self._coordinates = coordinates
-        self._search = Search(warped, structured)
+        self._search, self._plateau_search = (Search(warped, structured) for _ in range(2))
         self._mode_search = ModeSearch(self._search) if kinked else None
         self._structured, self._n_runs = structured, 0
         self._surface: Conditioned | LeastOfModes
@@ -83,7 +71,14 @@ class WarpedGP:
         misses = self._misses(U[self._n_runs :], y[self._n_runs :]) if seek else None
         y = self._scaled(y)
         sides = plateau_sides(y) if self._structured else np.zeros(len(y))
-        self._condition(U, y, sides, hyperparameters, None if sides.any() else misses)
+        cliff = hyperparameters is not None and hyperparameters[-1] >= _NO_PLATEAU
+        if sides.any() and not cliff:
+            self._condition(U, y, sides, hyperparameters)
+            cliff = not self._reaches_plateau(U, y, sides) and hyperparameters is None
+        if cliff or not sides.any():
+            sides = np.zeros(len(y))
+            self._condition(U, y, sides, _marked(hyperparameters, -_NO_PLATEAU * cliff), misses)
+            self.hyperparameters = _marked(self.hyperparameters, _NO_PLATEAU * cliff)
         z = self._surface.warp.apply(y) / self._surface.spread
         self._floor = min(z[sides < 0].max(initial=-math.inf), -_UNDER_ZERO)
         self._ceiling = z[sides > 0].min(initial=math.inf)
@@ -117,6 +112,16 @@ class WarpedGP:
         self._unit = float(np.quantile(np.abs(y[y != 0]), 0.75, method="lower"))
         return rounded(y / self._unit)
 
+    def _reaches_plateau(self, U: Array, y: Array, sides: Array) -> bool:
+        """Tell whether the surface can meet the plateau, or else at least have its sign there."""
+        assert isinstance(self._surface, Conditioned)
+        assert self.hyperparameters is not None
+        if self._surface.clash > _CLIFF:
+            views, signs = self._coordinates(U), np.where(sides * y > 0, 0.0, y)
+            chosen = Hyperparameters.unpack(self.hyperparameters, views[0].shape[1])
+            self._surface = Conditioned(views, signs, sides, chosen, y)
+        return self._surface.clash <= _CLIFF
+
     def _misses(self, U: Array, y: Array) -> Array:
         """Return how many std each new run is above what the fit so far predicts."""
         if not self._n_runs or not len(y):
@@ -129,7 +134,7 @@ class WarpedGP:
     ) -> None:
         """Hidden modes are sought if there are `misses`."""
         views, self._n_runs = self._coordinates(U), len(y)
-        search, d = self._search, views[0].shape[1]
+        search, d = self._plateau_search if sides.any() else self._search, views[0].shape[1]
         chosen: Hyperparameters | HiddenModes
         if packed is None:
             chosen = search.best(views, y, sides == 0)

@@ -73,6 +73,20 @@ def test_zeros_before_yield_are_not_data_on_the_surface():
     assert egra.predict(np.zeros((1, 4)))[0] == pytest.approx(0.7**1.3, rel=1e-5)
 
 
+def test_a_collapse_inside_the_failure_region_is_only_a_sign():
+    egra = run(lambda X: np.where(X[:, 0] > 2.3, -999, 2 - X[:, 0]), 2, n_initial=16)
+    assert np.sum(egra.y_ == -999) >= 3
+    assert_right(egra.result_, tail(2), 50)
+
+
+def test_a_collapse_from_a_safe_margin_is_no_plateau():
+    egra = run(lambda X: np.where(X[:, 0] > 2.2, -np.inf, 2.5 - X[:, 1]), 2, max_evaluations=45)
+    (low, high), exact = egra.result_.pf_interval, 1 - (1 - tail(2.2)) * (1 - tail(2.5))
+    assert low / 1.1 < exact < high * 1.1 < 4 * exact
+    restored = pickle.loads(pickle.dumps(egra.set_params(g=None)))
+    np.testing.assert_array_equal(restored.predict(egra.X_ / 2), egra.predict(egra.X_ / 2))
+
+
 def test_a_jump_is_learnt_and_stored():
     egra = run(lambda X: 3 - X[:, 0] - 0.8 * (X[:, 1] + X[:, 2] > 1), 3)
     slips = tail(1 / 2**0.5)
@@ -92,6 +106,6 @@ def test_a_safe_band_in_a_large_failure_region_is_found():
 
 
 def test_where_kinks_use_the_budget_the_warning_says_what_to_return():
-    result = run(lambda X: 3 - np.abs(X).max(axis=1), 3, max_evaluations=50).result_
+    result = run(lambda X: 3 - np.abs(X).max(axis=1), 5, max_evaluations=35).result_
     assert not result.converged
     assert re.search("return all of them|returns each smooth quantity", result.warnings[-1])

@@ -6,4 +6,4 @@ others only that they lie beyond it. Which mode governs is not known, and is inf
 
 from failprob.kriging._hidden_modes._parameters import HiddenModes
 from failprob.kriging._hidden_modes._search import ModeSearch
-from failprob.kriging._hidden_modes._surface import LeastOfModes, Mode
+from failprob.kriging._hidden_modes._surface import HiddenMode, LeastOfModes

@@ -42,7 +42,8 @@ class ModeSearch:
     def __init__(self, rival: Search) -> None:
         self._rival = rival
         self._kept: list[HiddenModes] = []  # best first
-        self._y, self._views = np.empty(0), (np.empty(0), np.empty(0))
+        self._y: Array = np.empty(0)
+        self._views: Views = (self._y, self._y)
         self._behind, self._turn, self._resting = math.inf, 0, False
 
     def best(self, views: Views, y: Array, misses: Array) -> HiddenModes | None:
@@ -86,7 +87,7 @@ class ModeSearch:
         modes = kept[0] if kept else one
         if (modes.sign * misses).min(initial=0.0) < -_SURPRISE:
             usual = np.argsort(modes.log_scales)[len(modes) // 2]
-            yield from self._born(modes, usual, np.argmin(modes.sign * misses) - len(misses))
+            yield from self._born(modes, usual, int(np.argmin(modes.sign * misses)) - len(misses))
 
     def _born(self, modes: HiddenModes, like: int, run: int) -> Iterator[HiddenModes]:
         """Yield a fit with a new mode for one run, unless it has too many."""

@@ -1,6 +1,8 @@
 """The least of some hidden modes at fixed parameters, given the runs."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -51,6 +53,27 @@ class Mode:
         matrix = Gram(self._kernel, views).matrix - whitened @ whitened.T
         matrix.flat[:: len(matrix) + 1] += self._kernel.jitter
         return self._variance * matrix
+
+
+class HiddenMode(NamedTuple):
+    """A mode in standard normal space, with the sign that makes the least of them govern."""
+
+    mode: Mode
+    coordinates: Callable[[Array], Views]
+
+    @property
+    def young(self) -> bool:
+        """Whether it governs too few runs to show its shape."""
+        return self.mode.young
+
+    def mean(self, U: Array) -> Array:
+        return self.mode.mean(self.coordinates(U))
+
+    def predict(self, U: Array) -> tuple[Array, Array]:
+        return self.mode.moments(self.coordinates(U))
+
+    def covariance(self, U: Array) -> Array:
+        return self.mode.covariance(self.coordinates(U))
 
 
 class LeastOfModes:

@@ -124,5 +124,6 @@ def _problems(plan: Plan[FailureGoal], final: PosteriorSample, spent: bool) -> I
         )
     else:
         yield "EGRA has not converged yet; this is the estimate so far."
-    if final.pf and final.cov > 0.1:
+    # Until a run has failed, only the upper bound counts, and it does not rest on this sample.
+    if final.pf and final.cov > 0.1 and (plan.goal.runs.y <= 0).any():
         yield f"The sampling of the surrogate is rough (c.o.v. {final.cov:.2g}). Raise n_samples."

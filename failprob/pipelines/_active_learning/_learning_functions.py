@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
 
 from failprob._errors import InputError
@@ -47,12 +47,15 @@ class BestOfSample:
     function: Pointwise | None = None
 
     def __call__(self, goal: LimitStateGoal, n: int, rng: np.random.Generator) -> Array:
-        stakes = goal.stakes()
-        if not stakes.sum() > 0:
-            stakes = goal.sample.weights * goal.reachable(goal.sample.U)
-        return reduce_variance(
-            goal.posterior, goal.sample, stakes, n, rng, self.function, goal.runnable
-        )
+        def best(stakes: Array, n: int) -> Array:
+            posterior, sample = goal.posterior, goal.sample
+            return reduce_variance(posterior, sample, stakes, n, rng, self.function, goal.runnable)
+
+        U = best(goal.stakes(), n)
+        if len(U) == n:
+            return U
+        # A surrogate that is sure of nearly every point is tested where failure is likely.
+        return np.vstack([U, best(goal.sample.weights * goal.reachable(goal.sample.U), n - len(U))])
 
 
 def reduce_variance(
@@ -91,7 +94,7 @@ def reduce_variance(
     for _ in range(min(n, len(U))):
         kept = [std_kept(part.covariance, part.seen, part.at) for part in parts]
         if function is None:
-            gain = sum((1 - k) @ part.shares for k, part in zip(kept, parts, strict=True))
+            gain = np.sum([(1 - k) @ p.shares for k, p in zip(kept, parts, strict=True)], axis=0)
         else:
             gain = np.array(function(mean, std))
         gain[chosen] = -np.inf
@@ -116,8 +119,8 @@ class _Part:
 def _parts(
     posterior: SystemPosterior,
     U: Array,
-    modes: Array,
-    counts: Array,
+    modes: NDArray[np.intp],
+    counts: NDArray[np.intp],
     rng: np.random.Generator,
     runnable: Callable[[Array], Array] | None,
 ) -> tuple[Array, list[_Part]]:
@@ -144,7 +147,7 @@ def condition_on(covariance: Array, run: int, seen: float = 1.0) -> None:
 
 
 def std_kept(
-    covariance: Array, seen: Array | float = 1.0, at: Array | slice = slice(None)
+    covariance: Array, seen: Array | float = 1.0, at: NDArray[np.intp] | slice = slice(None)
 ) -> Array:
     """Return the share of the std `at` points (columns) that a run at a point (rows) leaves.
 
