@@ -53,7 +53,9 @@ ABLATIONS = {
         {"kriging._hidden_modes._parameters._YOUNG": -math.inf},
     ),
     "around": Ablation(
-        "Probes around the failure of a new mode", ("modes",), {f"{_LOOP}.AROUND_FAILURE": 0.0}
+        "Probes around the failure of a new mode",
+        ("modes",),
+        {"pipelines._active_learning._exploration.around_failures": lambda goal, rng: ()},
     ),
     "heights": Ablation(
         "Closer probes where the margin is low", ("island",), {f"{_LOOP}.ISLAND_POWER": 0.0}

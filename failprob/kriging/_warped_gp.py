@@ -171,7 +171,7 @@ class WarpedGP:
         return self._predict(U, for_sign=False)
 
     def predict_sign(self, U: Array) -> tuple[Array, Array]:
-        """Return the same, with a std that gives the right chance of each sign beside a jump."""
+        """Return the same, with a std that is right about the sign at a jump or a kink."""
         return self._predict(U, for_sign=True)
 
     def _predict(self, U: Array, *, for_sign: bool) -> tuple[Array, Array]:

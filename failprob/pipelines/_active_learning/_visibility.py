@@ -58,7 +58,7 @@ def around_failures(goal: LimitStateGoal, rng: np.random.Generator) -> Iterator[
         for k in (k for k, mode in enumerate(modes) if mode.young and values[k].min() <= 0):
             centre = failures[[np.argmin(values[k])]]
             # With so many runs around it, what governs only one is a spike, and not a mode.
-            if not reach or is_near(runs.U, centre, 1.01 * reach).sum() > d + 2:
+            if is_near(runs.U, centre, 1.01 * reach).sum() > d + 2:
                 continue
             steps = rng.standard_normal((tuning.CANDIDATES, d))
             if len(U := goal.runnable(centre + reach * steps / lengths(steps))):
