@@ -11,6 +11,7 @@ import pytest
 
 import failprob
 from failprob import FailprobWarning, InputError
+from failprob.kriging._hidden_modes import HiddenModes
 from failprob.pipelines._active_learning._learner import ActiveLearner
 from failprob.study import local_uri
 from failprob.study.run._problem import open_model
@@ -22,6 +23,7 @@ import numpy as np
 def load(a, b): return 10 + 0.6 * a + 0.8 * b + 0.1 * a * b
 def field(a, b): return np.array([0.2, -0.9, -1, 0.5]) * load(a, b) + np.array([0, b, -b, a]) / 2
 def kink(a, b): return 10 + a + b * np.linspace(0.3, 0.7, 9)
+def peak(a, b): return 10 + max(a, b, -a)
 def twice(R): return 2 * R
 """
 STUDY = """
@@ -56,6 +58,11 @@ CASES = {
         "failure": "max(s) >= R",
         "analysis.n_initial": 12,
         "analysis.max_evaluations": 12,
+    },
+    "hidden_modes": {
+        "model": [{"python": "solver.py:peak", "outputs": ["s"]}],
+        "analysis.n_initial": 30,
+        "analysis.max_evaluations": 30,
     },
     "lists": {"variables": LISTS, "failure": {"strong": "s >= R", "tie": "a + b + R >= 19"}},
     "lists_alone": {"variables": LISTS, "analysis.modes": False},
@@ -120,6 +127,8 @@ def test_it_predicts_as_its_estimator_and_holds_only_public_classes(study, learn
     assert np.ptp(expected) > 1
     if case == "places":  # Each place is learnt, and not only their worst value.
         assert surrogate.parts["modes"][0]["groups"][0]["values"] is not None
+    if case == "hidden_modes":
+        assert HiddenModes.are_in(surrogate.parts["modes"][0]["groups"][0]["gp"]["hyperparameters"])
     np.testing.assert_array_equal(surrogate.predict(table.iloc[:, ::-1]), expected)
 
 
