@@ -4,11 +4,20 @@ import gc
 import shutil
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+
+@settings(database=None, deadline=None, max_examples=1)
+@given(st.none())
+def start_hypothesis(_):
+    """At its first use it looks for what refers to its generator, and cannot see frozen objects."""
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_collection():
     """Keep the libraries and the collected tests from the collector: a pass takes over a second."""
+    start_hypothesis()
     gc.disable()
     try:
         return (yield)
