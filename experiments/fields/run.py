@@ -22,8 +22,9 @@ from unittest import mock
 import problems
 import solvers
 
-from failprob import EGRA, Gumbel, Lognormal, Normal, run_study
+from failprob import EGRA, run_study
 from failprob._atomic import atomic_write
+from failprob.inputs import marginal_from_spec
 from failprob.pipelines._fields import _tuning
 
 HERE = Path(__file__).parent
@@ -85,14 +86,10 @@ def study_file(name, folder):
     return path, {}
 
 
-def marginal(dist, **parameters):
-    return {"normal": Normal, "lognormal": Lognormal, "gumbel": Gumbel}[dist](**parameters)
-
-
 def analyse(name, seed, folder, strength):
     """Return the result, and the place with the largest share of Pf."""
     if name in problems.FROM_PYTHON:
-        inputs = {key: marginal(**spec) for key, spec in problems.FROM_PYTHON[name].items()}
+        inputs = {key: marginal_from_spec(spec) for key, spec in problems.FROM_PYTHON[name].items()}
         egra = EGRA(getattr(solvers, name), inputs, random_state=seed).fit()
         return egra.result_, f"column {next(iter(egra.governing_columns_))}"
     (path, changes), out = study_file(name, folder), folder / "out"

@@ -2,6 +2,7 @@
 
 from failprob.kriging._algebra import variance_correction
 from failprob.kriging._blocks import for_blocks, single_blas_thread
+from failprob.kriging._censored import are_few
 from failprob.kriging._hidden_modes import HiddenMode
 from failprob.kriging._kernels import (
     KERNELS,
@@ -19,4 +20,5 @@ from failprob.kriging._many_outputs import (
 from failprob.kriging._maximum_likelihood import BOUNDS, fit_posterior, standardisation
 from failprob.kriging._posterior import Posterior
 from failprob.kriging._shared_gp import SharedGP
+from failprob.kriging._slopes import slopes_at
 from failprob.kriging._warped_gp import WarpedGP, rounded

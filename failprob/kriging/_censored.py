@@ -19,6 +19,11 @@ _SWEEPS, _CLEAR = 3, 5.0
 _LEAST_PRECISION = 1e-6
 
 
+def are_few(values: Array) -> bool:
+    """Tell whether at least half the values repeat another, as those of pass or fail do."""
+    return 2 * len(np.unique(values)) <= len(values)
+
+
 def plateau_sides(y: Array) -> Array:
     """Return 1 for runs that tie at the largest value, -1 for those at the least, and else 0."""
     sides = np.zeros(len(y))

@@ -100,11 +100,10 @@ class Conditioned:
         cross = solve_lower(factor, matrix[np.ix_(free, ~free)])
         left = matrix[np.ix_(~free, ~free)] - cross.T @ cross
         left.flat[:: len(left) + 1] = np.maximum(left.diagonal(), 0.0) + JITTER
-        short = sides[~free] * (z[~free] - whitened @ cross)
+        mean = whitened @ cross
+        short = sides[~free] * (z[~free] - mean)
         self.clash = float(np.max(short / np.sqrt(self._variance * left.diagonal() + 1e-300)))
-        z[~free], unsure, _ = stand_ins(
-            whitened @ cross, self._variance * left, z[~free], sides[~free]
-        )
+        z[~free], unsure, _ = stand_ins(mean, self._variance * left, z[~free], sides[~free])
         matrix[~free, ~free] += unsure / self._variance
         return factorise(matrix, JITTER)[0]
 

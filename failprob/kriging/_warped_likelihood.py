@@ -246,9 +246,14 @@ def own_prior(parameters: Array, d: int) -> tuple[float, Array]:
     offsets = parameters - prior_mean(d)
     level = offsets[:d].mean() / _LEVEL_SPREAD
     # Length scales lean towards each other, with Student tails that let an idle input go.
-    apart = (offsets[:d] - offsets[:d].mean()) / _LENGTH_SPREAD
-    pull = 5 * apart / (4 + apart**2) / _LENGTH_SPREAD
+    value, pull = student_prior(offsets[:d] - offsets[:d].mean(), _LENGTH_SPREAD)
     shape = offsets[d:] / _SHAPE[:, 1]
-    value = 2.5 * np.log1p(apart**2 / 4).sum() + 0.5 * (level**2 + shape @ shape)
+    value += 0.5 * (level**2 + shape @ shape)
     by_length = pull - pull.mean() + level / _LEVEL_SPREAD / d
     return value, np.concatenate([by_length, shape / _SHAPE[:, 1]])
+
+
+def student_prior(offsets: Array, spread: float) -> tuple[float, Array]:
+    """Return the negative log of Student's t with 4 degrees of freedom, and its gradient."""
+    scores = offsets / spread
+    return 2.5 * np.log1p(scores**2 / 4).sum(), 5 * scores / (4 + scores**2) / spread

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from failprob._typing import Array, Mask
+from failprob.kriging._censored import are_few
 from failprob.kriging._conditioned import Conditioned
 from failprob.kriging._ridge import Ridge
+from failprob.kriging._slopes import slopes_at
 from failprob.kriging._warped_likelihood import (
     NOISE,
     Hyperparameters,
@@ -75,11 +77,8 @@ class Search:
 
     def slopes(self, found: Hyperparameters | None = None) -> Array:
         """Return the slopes at the runs, of the latest `best` or of another fit."""
-        n, d = self._views[0].shape
-        steps = 1e-3 * np.vstack([np.zeros(d), np.eye(d)])
-        first, second = ((points[:, None] + steps).reshape(-1, d) for points in self._views)
-        values = self._surface(found or self._fit.found).mean((first, second)).reshape(n, d + 1)
-        return values[:, 1:] - values[:, :1]
+        surface = self._surface(found or self._fit.found)
+        return slopes_at(lambda *views: surface.mean(views), *self._views)
 
     def _continued(self, last: Hyperparameters) -> _Fit:
         if last.jump is None:
@@ -120,7 +119,7 @@ class Search:
     def _descend(self, start: Hyperparameters, steps: int) -> _Fit:
         y = self._y
         # A warp could squeeze a few repeated values, as pass or fail gives, without limit.
-        warped = self._may_warp and 2 * len(np.unique(y)) > len(y)
+        warped = self._may_warp and not are_few(y)
         likelihood = MarginalLikelihood(self._views, start, y, self._span)
         return _Fit(*likelihood.descend(steps, warped=warped))
 
@@ -183,7 +182,7 @@ def _follows_levels(points: Array, sides: Array) -> bool:
     A length scale explains that as well, and leaves no doubt about where a boundary lies.
     """
     for column in points.T:
-        if 2 * len(np.unique(column.round(6))) <= len(column):
+        if are_few(column.round(6)):
             above, below = column[sides > 0], column[sides < 0]
             if not np.intersect1d(above.round(6), below.round(6)).size:
                 return True

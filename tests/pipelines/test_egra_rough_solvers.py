@@ -1,4 +1,4 @@
-"""EGRA on what solvers really return: noise, few digits, plateaus, jumps and resonances."""
+"""EGRA on what solvers really return: noise, few digits, plateaus, jumps, resonances and kinks."""
 
 import pickle
 import re
@@ -103,6 +103,42 @@ def test_a_resonance_in_a_sum_of_inputs_is_learnt():
 def test_a_safe_band_in_a_large_failure_region_is_found():
     result = run(lambda X: np.maximum(0.2 - X[:, 0], 0.45 - 3 * np.abs(X[:, 0] - 1.2)), 2).result_
     assert_right(result, tail(0.2) - tail(1.05) + tail(1.35), 60)
+
+
+def in_other_units(X):
+    return np.min([2.7 - X[:, 0], 8 * (2.8 + X[:, 1]), 60 * (2.6 - X[:, 2])], axis=0)
+
+
+IN_OTHER_UNITS = 1 - stats.norm.cdf([2.7, 2.8, 2.6]).prod()
+
+
+@pytest.fixture(scope="module")
+def series():
+    return run(in_other_units, 3)
+
+
+def test_modes_in_other_units_take_few_runs(series):
+    assert_right(series.result_, IN_OTHER_UNITS, 70)
+
+
+def test_hidden_modes_in_batches():
+    assert_right(run(in_other_units, 3, batch_size=6).result_, IN_OTHER_UNITS, 90)
+
+
+def test_modes_that_must_all_fail():
+    result = run(lambda X: np.maximum(1.5 - X[:, 0], 4 * (1.8 - X[:, 1])), 3).result_
+    assert_right(result, tail(1.5) * tail(1.8), 50)
+
+
+def test_stored_hidden_modes_predict_the_same(series):
+    X = series.inputs.sample(200, random_state=0)
+    np.testing.assert_allclose(series.predict(X), in_other_units(X), atol=0.05)
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(series)).predict(X), series.predict(X))
+
+
+def test_runs_in_a_hidden_mode_stay_within_bounds():
+    egra = run(in_other_units, 3, bounds=3.5, max_evaluations=35)
+    assert np.abs(egra.X_).max() <= 3.5 + 1e-9
 
 
 def test_where_kinks_use_the_budget_the_warning_says_what_to_return():

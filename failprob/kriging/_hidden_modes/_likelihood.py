@@ -11,7 +11,14 @@ from failprob._typing import Array
 from failprob.kriging._algebra import factorise, invert_lower
 from failprob.kriging._hidden_modes._parameters import HiddenModes, ModeKernel
 from failprob.kriging._warp import warp_with_derivatives
-from failprob.kriging._warped_likelihood import Gram, Views, descend, own_box, own_prior
+from failprob.kriging._warped_likelihood import (
+    Gram,
+    Views,
+    descend,
+    own_box,
+    own_prior,
+    student_prior,
+)
 
 # Places in one part have the same scale. Cauchy tails allow for modes in other units.
 _SCALE_SPREAD = 0.3
@@ -27,9 +34,8 @@ def prior(modes: HiddenModes) -> tuple[float, Array]:
     apart = (modes.log_scales - modes.log_scales[middle].mean()) / _SCALE_SPREAD
     by_scale = 2 * apart / (1 + apart**2) / _SCALE_SPREAD
     np.subtract.at(by_scale, middle, by_scale.sum() / 2)
-    stretches = modes.stretches.ravel() / _STRETCH_SPREAD
-    by_stretch = 5 * stretches / (4 + stretches**2) / _STRETCH_SPREAD
-    value += np.log1p(apart**2).sum() + 2.5 * np.log1p(stretches**2 / 4).sum()
+    stretched, by_stretch = student_prior(modes.stretches.ravel(), _STRETCH_SPREAD)
+    value += np.log1p(apart**2).sum() + stretched
     # The modes could be in any order.
     return value - math.lgamma(len(modes) + 1), np.concatenate([by_own, by_scale, by_stretch])
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from failprob._typing import Array
+from failprob.kriging._censored import are_few
 from failprob.kriging._hidden_modes import _starts as starts
 from failprob.kriging._hidden_modes._likelihood import ModesLikelihood, prior
 from failprob.kriging._hidden_modes._parameters import HiddenModes, are_young
@@ -52,7 +53,7 @@ class ModeSearch:
         `misses` tells how many std each of the latest runs was above its prediction.
         """
         n, d = views[0].shape
-        if n < 2 * d + 8 or d > MOST_INPUTS or 2 * len(np.unique(y)) <= n:
+        if n < 2 * d + 8 or d > MOST_INPUTS or are_few(y):
             return None
         self._carry(views, y)
         wide = self._rival.restarted and not self._resting
@@ -82,17 +83,17 @@ class ModeSearch:
         self._views, self._y = views, y
 
     def _after_surprise(self, kept: list[HiddenModes], misses: Array) -> Iterator[HiddenModes]:
-        y, d = self._y, self._views[0].shape[1]
-        one = starts.from_labels(np.zeros(len(y), dtype=np.intp), 1.0, y, d)
-        modes = kept[0] if kept else one
-        if (modes.sign * misses).min(initial=0.0) < -_SURPRISE:
+        misses = kept[0].sign * misses if kept else misses
+        if misses.min(initial=0.0) < -_SURPRISE:
+            y, d = self._y, self._views[0].shape[1]
+            modes = kept[0] if kept else starts.from_labels(np.zeros(len(y), np.intp), 1.0, y, d)
             usual = np.argsort(modes.log_scales)[len(modes) // 2]
-            yield from self._born(modes, usual, int(np.argmin(modes.sign * misses)) - len(misses))
+            yield from self._born(modes, usual, len(y) - len(misses) + int(np.argmin(misses)))
 
     def _born(self, modes: HiddenModes, like: int, run: int) -> Iterator[HiddenModes]:
         """Yield a fit with a new mode for one run, unless it has too many."""
         if len(modes) < starts.MOST_MODES:
-            runs = np.arange(len(self._y)) == run % len(self._y)
+            runs = np.arange(len(self._y)) == run
             # The others have come to explain that run, and would take it back before they adapt.
             yield self._descended(starts.with_new_mode(modes, like, runs), _FIRST_STEPS)
 

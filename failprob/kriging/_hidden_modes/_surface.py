@@ -33,17 +33,17 @@ class Mode:
         self._lifted, self._variance = lift_centres(points), kernel.variance / spread**2
         self.noise = math.sqrt(self._variance * kernel.solver_noise)
 
-    def _with_runs(self, views: Views) -> tuple[Array, Array, Array]:
+    def _with_runs(self, views: Views) -> tuple[Array, Array]:
         points, features = self._kernel.describe(views)
         k = self._kernel.matrix(exponent(points, self._lifted), features, self._features)
-        return k, points, features
+        return k, features
 
     def mean(self, views: Views) -> Array:
         return self._with_runs(views)[0] @ self._alpha
 
     def moments(self, views: Views) -> tuple[Array, Array]:
         """Return the mean, and the std with the noise."""
-        (k, _, features), kernel = self._with_runs(views), self._kernel
+        (k, features), kernel = self._with_runs(views), self._kernel
         own = 1.0 + kernel.rough + np.einsum("ij,ij->i", features, features)
         left = np.maximum(own - explained_variance(k, self._root), 1e-14 * own)
         return k @ self._alpha, np.sqrt(self._variance * (left + kernel.noise + kernel.jitter))

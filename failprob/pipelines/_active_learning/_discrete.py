@@ -15,6 +15,7 @@ from failprob.pipelines._active_learning._goal import LimitStateGoal
 from failprob.pipelines._active_learning._initial_design import keep_signs
 from failprob.pipelines._active_learning._regions import face_distance
 from failprob.pipelines._active_learning._runs import is_near
+from failprob.pipelines._active_learning._vectors import lengths
 from failprob.pipelines._posterior import ModePosterior
 
 
@@ -60,7 +61,7 @@ class LevelProbes:
         U = np.vstack([random, failures + 0.1 * random[: len(failures)]])
         if level.value is not None:
             U[:, level.column] = 0.0
-        U /= np.linalg.norm(U, axis=1, keepdims=True).clip(1e-300)
+        U /= lengths(U)
         radii = np.repeat(np.linspace(0, reach + tuning.LEVEL_REACH, 8), len(U))
         U = level.place(keep_signs(radii[:, None] * np.tile(U, (8, 1)), inputs))
         U = inputs.levels.snap(U)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from failprob._typing import Array
+from failprob.kriging import are_few
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._goal import LimitStateGoal
 from failprob.pipelines._active_learning._initial_design import keep_signs
@@ -32,7 +33,7 @@ class OffPlateau:
         if runs.levels.all_inputs or not 1 < flat.sum() < len(y) or not len(U):
             return U
         # Pass or fail has no values to find.
-        if 2 * len(np.unique(y[~flat])) <= (~flat).sum():
+        if are_few(y[~flat]):
             return U
         own = is_near(known, np.vstack([U[:0], *self._asked]))
         share = np.append(flat.mean(), flat[own])[-tuning.PLATEAU_MEMORY :].mean()

@@ -195,7 +195,8 @@ class ModeSurrogates:
         tested = [test is not None and _has_one_warp(surrogate) for surrogate in self.fitted]
         inflation = np.where(tested, test.inflation if test else 1.0, 1.0)
         # Runs on a plateau make an analysis long, and add little to what it knows.
-        n_flat = int(np.sum(runs.heights == runs.heights.max())) - 1
+        heights = runs.heights
+        n_flat = int(np.sum(heights == heights.max())) - 1
         factor = calibration(int(runs.training.sum()) - n_flat, runs.U.shape[1])
         goal.update(SystemPosterior(self.fitted, inflation, runs.sets, factor), rng)
         return surprised

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import log_ndtr, ndtr
 
 from failprob._typing import Array
-from failprob.kriging import HiddenMode
+from failprob.kriging import HiddenMode, slopes_at
 from failprob.pipelines._active_learning import _tuning as tuning
 from failprob.pipelines._active_learning._goal import LimitStateGoal
 from failprob.pipelines._active_learning._runs import is_near
@@ -35,12 +35,9 @@ def visibility(modes: Sequence[HiddenMode], U: Array) -> tuple[NDArray[np.intp],
 
 def deeper(modes: Sequence[HiddenMode], U: Array, rng: np.random.Generator) -> Array:
     """Return each point moved by a random step to where its deciding mode governs more surely."""
-    deciding, d = visibility(modes, U)[0], U.shape[1]
-    offsets, slopes = np.vstack([np.zeros(d), 1e-3 * np.eye(d)]), np.empty_like(U)
+    deciding, slopes = visibility(modes, U)[0], np.empty_like(U)
     for mode in np.unique(deciding):
-        own = deciding == mode
-        values = modes[mode].mean((U[own, None] + offsets).reshape(-1, d)).reshape(-1, d + 1)
-        slopes[own] = values[:, 1:] - values[:, :1]
+        slopes[deciding == mode] = slopes_at(modes[mode].mean, U[deciding == mode])
     steps = np.minimum(rng.exponential(size=(len(U), 1)), tuning.DEEPEST_STEP)
     return U - steps * slopes / lengths(slopes)
 
